@@ -1,0 +1,69 @@
+package machines
+
+import (
+	"flag"
+	"os"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+)
+
+var update = flag.Bool("update", false, "rewrite docs/state-machines.md")
+
+func TestTheManualShowsTheTables(t *testing.T) {
+	const page = "../docs/state-machines.md"
+	want := strings.Join([]string{
+		"# State machines\n\nThe workflows step these tables. `go test ./machines -update` generates this page from them.\n",
+		Binding.Diagram(), Session.Diagram(), MCUser.Diagram(), Radio.Diagram(),
+	}, "\n")
+	if *update {
+		require.NoError(t, os.WriteFile(page, []byte(want), 0o644))
+	}
+	got, err := os.ReadFile(page)
+	require.NoError(t, err)
+	assert.Equal(t, want, string(got), "run: go test ./machines -update")
+}
+
+func TestAForbiddenEventChangesNothing(t *testing.T) {
+	state, err := Session.Step(Closed, Establish)
+	require.ErrorContains(t, err, "establish")
+	assert.Equal(t, Closed, state)
+	assert.False(t, Binding.Can(Unregistered, OpenStream))
+}
+
+func TestASelfLoopIsNoError(t *testing.T) {
+	state, err := Binding.Step(LocallyBound, OpenStream)
+	require.NoError(t, err)
+	assert.Equal(t, LocallyBound, state)
+}
+
+func reachable[State, Event ~string](table Table[State, Event], from State) []State {
+	states := []State{from}
+	for i := 0; i < len(states); i++ {
+		for _, event := range table.events {
+			if next, err := table.Step(states[i], Event(event.Name)); err == nil && !slices.Contains(states, next) {
+				states = append(states, next)
+			}
+		}
+	}
+	return states
+}
+
+func assertNoDeadEnd[State, Event ~string](t *testing.T, table Table[State, Event], count int, end State) {
+	t.Helper()
+	states := reachable(table, table.initial)
+	assert.Len(t, states, count, table.name)
+	for _, state := range states {
+		assert.Contains(t, reachable(table, state), end, "%s from %s", table.name, state)
+	}
+}
+
+func TestEveryStateIsReachedAndCanBeLeft(t *testing.T) {
+	assertNoDeadEnd(t, Binding, 3, Unregistered)
+	assertNoDeadEnd(t, Session, 6, Closed)
+	assertNoDeadEnd(t, MCUser, 6, UserDeregistered)
+	assertNoDeadEnd(t, Radio, 4, RadioOff)
+}

@@ -1,0 +1,292 @@
+// The profiles. A file names its definition with `kind`. Relative paths start at the file's folder.
+package profile
+
+import (
+	"net"
+	"strings"
+)
+
+#Version:  1 | error("must be 1, the only profile format that this release reads")
+#Name:     =~"^[a-z0-9][a-z0-9-]{0,62}$" | error("must be up to 63 lower-case letters, digits and hyphens")
+#Text:     (string & !="" & !~"[\\x00-\\x1f\\x7f]") | error("must be text on one line")
+#Id:       (string & strings.MinRunes(3) & strings.MaxRunes(256) & !~"[\\x00-\\x1f\\x7f]") | error("must be 3 to 256 characters on one line")
+#PLMN:     =~"^[0-9]{3}-[0-9]{2,3}$" | error("must be a PLMN id in quotes, such as \"001-01\"")
+#Realm:    =~"^[a-z0-9]([a-z0-9.-]{0,251}[a-z0-9])?$" | error("must be a domain name in lower case")
+#SIPURI:   =~"^sip:[A-Za-z0-9._~%!*+-]+@[a-z0-9.-]+$" | error("must be a SIP URI such as sip:user@domain.example")
+#SIPUser:  =~"^[A-Za-z0-9._@+-]{1,256}$" | error("must be letters, digits and . _ @ + -")
+#HTTPS:    =~"^https://[^\\s]+$" | error("must be an https URL")
+#Device:   =~"^[A-Za-z0-9_.-]{1,15}$" | error("must be a network interface name of up to 15 characters")
+#DNN:      =~"^[A-Za-z0-9.-]{1,100}$" | error("must be a data network name: letters, digits, dots and hyphens")
+#IP:       (string & net.IP) | error("must be an IP address")
+#Prefix:   (string & net.IPCIDR) | error("must be an address with a prefix length, such as 192.0.2.1/24")
+#Port:     (int & >=1 & <=65535) | error("must be a port from 1 to 65535")
+#HostPort: =~"^(\\[[0-9a-fA-F:.]+\\]|[A-Za-z0-9.-]*):[0-9]{1,5}$" | error("must be host:port, with an IPv6 address in brackets")
+#Count:    (int & >=0 & <=1000) | error("must be a whole number from 0 to 1000")
+#Secret:   =~"^(file|env):.+$" | error("must be a reference, file:PATH or env:NAME, and never the secret itself")
+#Duration: (number & >=0 & <=1e7) | =~"^([0-9]+(\\.[0-9]+)?(ms|s|m|h))+$" | error("must be seconds, or a duration such as \"500ms\" or \"5s\"")
+
+// Each retry policy is a fixed interval T and N repeats after the first attempt.
+#Timers: {
+	T_INCOMING_SESSION:     *"15s" | #Duration
+	T_DEREGISTRATION_TIMER: *"5s" | #Duration
+	T_RETRY_MCUSR_REG:      *"2s" | #Duration
+	N_RETRY_MCUSR_REG:      *5 | #Count
+	T_RETRY_MCUSR_MIG:      *"2s" | #Duration
+	N_RETRY_MCUSR_MIG:      *5 | #Count
+
+	// The standards name none of the rest.
+	T_RETRY_RADIO:      *"2s" | #Duration
+	N_RETRY_RADIO:      *2 | #Count
+	T_HOLD_OFF:         *"60s" | #Duration
+	T_UNBOUND_CONTEXT:  *"5m" | #Duration
+	T_READINESS_WAIT:   *"4s" | #Duration
+	T_SESSION_SETUP:    *"32s" | #Duration
+	T_SESSION_EXPIRES:  *"10m" | #Duration
+	T_REGISTER_EXPIRES: *"10m" | #Duration
+}
+
+#SIPCredentials: {username!: #SIPUser, password!: #Secret}
+
+#MCUser: {
+	// The MC ID and password for the home identity server.
+	username!: #Text
+	password!: #Secret
+	scope:     *"openid 3gpp:mc:data_service 3gpp:mc:data_config_management_service" | #Text
+	sip!:      #SIPCredentials
+
+	// SIP credentials for a foreign domain, where they differ.
+	visitedSip: [#PLMN]: #SIPCredentials
+}
+
+#Hosted: {
+	// What others dial. It is activated as a functional alias, and callees see it as the caller.
+	remoteId: #Id
+
+	// Realms of adjacent domains in which the alias is activated too (FIS 2.1.2.1.16).
+	aliasRealms: [...#Realm]
+	mcUser?: #MCUser
+}
+
+#App: {
+	#Hosted
+	appCategory!: =~"^(etcs|ato|vas|tcms|ext\\..*)$" | error("must be etcs, ato, vas, tcms or a name that starts with ext.")
+	staticId:     #Id
+	remoteId:     *staticId | _
+	couplingMode: *"loose" | "tight" | error("must be loose or tight")
+
+	// The common name, or a DNS or URI name, of the client certificate that may register this tuple.
+	certificateName: *staticId | #Text
+
+	// The application's own addresses. Empty allows any on the application network.
+	addresses: [...#IP]
+	startup:          *false | bool
+	outgoingSessions: *true | bool
+	incomingSessions: *false | bool
+	maxSessions:      *1024 | (int & >=1 & <=10000) | error("must be from 1 to 10000")
+
+	// Empty lists allow everything.
+	allowedCategories: [...#Text]
+	allowedRemotes: [...#Id]
+
+	// On board only (FIS 3.4.1).
+	type: *"I" | "II" | "III" | "IV" | error("must be I, II, III or IV")
+	applicableDomains: [...#PLMN]
+	dualMcId:         *false | bool
+	secondaryMcUser?: #MCUser
+}
+
+#Application: {
+	#App
+	kind!:    "application"
+	version!: #Version
+}
+
+#SIPServer: {
+	address!:  #HostPort
+	transport: *"tls" | "tcp" | error("must be tls or tcp")
+}
+
+#DomainAccess: {
+	plmn!:                #PLMN
+	realm:                #Realm
+	sip!:                 #SIPServer
+	psi:                  *"sip:mcdata@\(realm)" | #SIPURI
+	identityServer!:      #HTTPS
+	configurationServer!: #HTTPS
+	clientId:             *"frmcs" | #Text
+	ca!:                  #Text
+
+	// What tight-coupled applications may reach.
+	networks: [...#Prefix]
+
+	// On board only. The home-routed DNN is the home domain's, used while abroad.
+	dnn:           *"frmcs" | #DNN
+	homeRoutedDnn: *"frmcs-home" | #DNN
+}
+
+// Without an entry, a remoteId that starts with sip: is an MC service ID and any other is a
+// functional alias in the serving domain.
+#Remote: {
+	remoteId!: #Id
+	uri!:      #SIPURI
+	alias:     *false | bool
+
+	// Makes the session host-to-network: these prefixes go through its tunnel.
+	network: [...#Prefix]
+}
+
+#Gateway: {
+	version!: #Version
+	name!:    #Name
+	api: {
+		listen:       *":8443" | #HostPort
+		certificate!: #Text
+		key!:         #Text
+		clientCa!:    #Text
+
+		// Certificate names that may use the operator API.
+		operators: [...#Text]
+	}
+
+	// The Temporal UI has no authentication. An empty address turns it off.
+	engine: ui: *"127.0.0.1:8233" | "" | #HostPort
+	applicationNetwork: {
+		interface!: #Device
+
+		// The gateway's own addresses there, which are the applications' next hops.
+		addresses!: [...#Prefix]
+
+		// Further prefixes of applications behind a router.
+		routed: [...#Prefix]
+	}
+	userPlane: {
+		device: *"frmcs0" | #Device
+		virtualPools: *["198.18.0.0/16", "fd46:524d:4353::/112"] | [...#Prefix]
+		firstPort: *20000 | #Port
+		lastPort:  *29999 | #Port
+	}
+	timers: #Timers
+
+	// Communication categories and their six-digit priorities (TS 103 765-2 6.2.5, annex A).
+	categories: {
+		[#Text]:       (int & >=100000 & <=999999) | error("must be a six-digit priority")
+		default:       *100100 | _
+		"atp-regular": *110400 | _
+		"atp-compl":   *111800 | _
+		ato:           *110500 | _
+		tcms:          *111900 | _
+	}
+	homeDomain!: #PLMN
+	domains!: [...#DomainAccess]
+	remotes: [...#Remote]
+	applications: [...#App]
+
+	// Profiles of kind "application", added to the list above.
+	applicationFiles: [...#Text]
+}
+
+#Radio: {
+	name!:     #Name
+	interface: #Device
+
+	// Without a modem the interface is used as the host has set it up.
+	modem?: {
+		port!: #Text
+		baud:  *115200 | (int & >0) | error("must be a positive whole number")
+
+		// The access technology of +COPS: 11 is NR on a 5G core; some modems want 12.
+		accessTechnology:    *11 | (int & >=0 & <=20) | error("must be from 0 to 20")
+		homeRoutedInterface: *interface | #Device
+	}
+}
+
+#Area: {
+	name!: #Name
+	plmn!: #PLMN
+
+	// Corners as [longitude, latitude], the order of GeoJSON.
+	polygon!: [...[number & >=-180 & <=180, number & >=-90 & <=90]]
+}
+
+#Onboard: {
+	#Gateway
+	kind!: "onboard"
+	radios!: [...#Radio]
+
+	// Where the first Start of Operation goes. Later ones go where the train was last served.
+	startDomain?: #PLMN | "gsm-r" | error("must be a PLMN id or \"gsm-r\"")
+	gnss?: {gpsd!: #HostPort} | {port!: #Text, baud: *9600 | (int & >0)} | error("must have either gpsd: \"host:port\" or port: \"/dev/...\"")
+
+	// Entering one is a Network Transition Trigger for its domain.
+	areas: [...#Area]
+}
+
+// A network that trains reach through host-to-network sessions (TS 103 765-4 6.1.2).
+#Network: {
+	#Hosted
+	mcUser!: _
+	dns!: [...#IP]
+	prefixes!: [...#Prefix]
+
+	// Routers towards the network, one for each IP version. Empty relies on the host's routes.
+	via: [...#IP]
+	maxSessions: *1024 | (int & >=1 & <=10000) | error("must be from 1 to 10000")
+}
+
+#Trackside: {
+	#Gateway
+	kind!: "trackside"
+
+	// The interface towards the Service Domain and the trains, as the host has set it up.
+	serviceInterface!: #Device
+	networks: [...#Network]
+}
+
+#DomainUser: {
+	mcdataId!: #SIPURI
+	sip!:      #SIPCredentials
+
+	// A home user logs in here. A visitor names its identity at home.
+	login?: {username!: #Text, password!: #Secret}
+	primaryId?: #SIPURI
+
+	// Remote ids that the user may activate as functional aliases.
+	aliases: [...#Id]
+	mayTransmit: *true | bool
+	mayMigrate:  *true | bool
+}
+
+#Partner: {
+	realm!:          #Realm
+	sip!:            #SIPServer
+	identityServer!: #HTTPS
+	ca!:             #Text
+
+	// Shared by the two domains, which authenticate each other's SIP requests with it.
+	secret!: #Secret
+
+	// Remote ids that the partner's users may activate here.
+	aliases: [...#Id]
+}
+
+#Domain: {
+	kind!:        "domain"
+	version!:     #Version
+	name!:        #Name
+	realm!:       #Realm
+	certificate!: #Text
+	key!:         #Text
+
+	// The URL under which clients reach the identity server; it is the issuer of its tokens.
+	identityServer!: #HTTPS
+	listen: {
+		https:  *":8443" | #HostPort
+		sipTls: *":5061" | "" | #HostPort
+		sipTcp: *"" | #HostPort
+	}
+	clientIds: *["frmcs"] | [...#Text]
+	tokenLifetime:   *"1h" | #Duration
+	maxRegistration: *"1h" | #Duration
+	users!: [...#DomainUser]
+	partners: [...#Partner]
+}

@@ -1,0 +1,181 @@
+package schemas
+
+import (
+	"fmt"
+	"net/netip"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/frmcs/frmcs/schemas/fffis"
+)
+
+// This file holds the rules that span several fields, which CUE would report in its own terms.
+
+func (d *document) checkApplication(prefix string, app *Application) {
+	at := place{d, prefix}
+	if app.CouplingMode == fffis.Loose && app.MCUser == nil {
+		d.reportAt(at, "mcUser", "is required for a loose-coupled application")
+	}
+	if app.CouplingMode == fffis.Tight && len(app.Addresses) == 0 {
+		d.reportAt(at, "addresses", "is required for a tight-coupled application: its IP path is opened for these")
+	}
+	if app.DualMCID && app.SecondaryMCUser == nil {
+		d.reportAt(at, "secondaryMcUser", "is required with dualMcId")
+	}
+	if app.Type == TypeII && len(app.ApplicableDomains) == 0 {
+		d.reportAt(at, "applicableDomains", "must name at least one domain for a Type II application")
+	}
+}
+
+// unique reports a value that an earlier entry of the same list already has.
+type unique[T comparable] map[T]bool
+
+func (seen unique[T]) check(d *document, at place, field string, value T) {
+	if seen[value] {
+		d.reportAt(at, field, "%v appears twice", value)
+	}
+	seen[value] = true
+}
+
+func (d *document) entry(list string, index int) place {
+	return place{d, fmt.Sprintf("%s[%d].", list, index)}
+}
+
+func (d *document) checkGateway(g *Gateway, places []place) {
+	top := place{doc: d}
+	knownDomain := func(at place, field string, plmn fffis.PLMN) {
+		if _, ok := g.Domain(plmn); !ok {
+			d.reportAt(at, field, "%s is not in domains", plmn)
+		}
+	}
+	knownDomain(top, "homeDomain", g.HomeDomain)
+	if g.StartDomain != GSMR && g.StartDomain != g.HomeDomain {
+		knownDomain(top, "startDomain", g.StartDomain)
+	}
+	plmns, remotes, radios, areas := unique[fffis.PLMN]{}, unique[fffis.RemoteID]{}, unique[RadioName]{}, unique[string]{}
+	for i, domain := range g.Domains {
+		plmns.check(d, d.entry("domains", i), "plmn", domain.PLMN)
+	}
+	for i, remote := range g.Remotes {
+		remotes.check(d, d.entry("remotes", i), "remoteId", remote.RemoteID)
+	}
+	for i, radio := range g.Radios {
+		radios.check(d, d.entry("radios", i), "name", radio.Name)
+	}
+	if g.Kind == KindOnboard && (len(g.Radios) < 1 || len(g.Radios) > 8) {
+		d.report("radios", "must list 1 to 8 radios")
+	}
+	for i, area := range g.Areas {
+		areas.check(d, d.entry("areas", i), "name", area.Name)
+		knownDomain(d.entry("areas", i), "plmn", area.PLMN)
+		if len(area.Polygon) < 3 {
+			d.reportAt(d.entry("areas", i), "polygon", "needs at least three corners")
+		}
+	}
+	staticIDs := unique[fffis.StaticID]{}
+	for i, app := range g.Applications {
+		staticIDs.check(d, places[i], "staticId", app.StaticID)
+		for _, plmn := range app.ApplicableDomains {
+			knownDomain(places[i], "applicableDomains", plmn)
+		}
+		for _, category := range app.AllowedCategories {
+			if g.Categories[category] == 0 {
+				d.reportAt(places[i], "allowedCategories", "%q is not in categories", category)
+			}
+		}
+		for _, addr := range app.Addresses {
+			if !g.ApplicationNetwork.NextHop(addr).IsValid() {
+				d.reportAt(places[i], "addresses", "%s is not a host of applicationNetwork", addr)
+			}
+		}
+	}
+	for i, network := range g.Networks {
+		at := d.entry("networks", i)
+		staticIDs.check(d, at, "remoteId", fffis.StaticID(network.RemoteID))
+		outside := func(dns netip.Addr) bool {
+			return !slices.ContainsFunc(network.Prefixes, func(p netip.Prefix) bool { return p.Contains(dns) })
+		}
+		if len(network.DNS) == 0 || slices.ContainsFunc(network.DNS, outside) {
+			d.reportAt(at, "dns", "must list the network's DNS servers, each inside its prefixes")
+		}
+	}
+	d.checkUserPlane(g)
+	d.checkTimers(g.Timers)
+}
+
+func (d *document) checkUserPlane(g *Gateway) {
+	if len(g.ApplicationNetwork.Addresses) == 0 {
+		d.report("applicationNetwork.addresses", "must list at least one address")
+	}
+	if g.UserPlane.FirstPort > g.UserPlane.LastPort {
+		d.report("userPlane.lastPort", "must not be below firstPort")
+	}
+	taken := slices.Concat(g.ApplicationNetwork.Addresses, g.ApplicationNetwork.Routed)
+	for i, pool := range g.UserPlane.VirtualPools {
+		field := fmt.Sprintf("userPlane.virtualPools[%d]", i)
+		if other, overlaps := find(taken, pool.Overlaps); overlaps {
+			d.report(field, "%s overlaps %s", pool, other)
+		}
+		if pool.Addr().BitLen()-pool.Bits() < 2 {
+			d.report(field, "%s is too small to hold a session", pool)
+		}
+		taken = append(taken, pool)
+	}
+}
+
+func (d *document) checkTimers(t Timers) {
+	const shortest, day = 10 * time.Millisecond, 24 * time.Hour
+	d.checkRange("timers.T_INCOMING_SESSION", t.IncomingSession, shortest, 3*time.Minute)
+	// timeToDeregistration is a TimerValue of annex A.
+	d.checkRange("timers.T_DEREGISTRATION_TIMER", t.Deregistration, 0, 300*time.Second)
+	d.checkRange("timers.T_RETRY_MCUSR_REG", t.RegistrationRetry, shortest, time.Hour)
+	d.checkRange("timers.T_RETRY_MCUSR_MIG", t.MigrationRetry, shortest, time.Hour)
+	d.checkRange("timers.T_RETRY_RADIO", t.RadioRetry, shortest, time.Hour)
+	d.checkRange("timers.T_HOLD_OFF", t.HoldOff, shortest, day)
+	d.checkRange("timers.T_UNBOUND_CONTEXT", t.UnboundContext, shortest, 30*day)
+	d.checkRange("timers.T_READINESS_WAIT", t.ReadinessWait, shortest, 3*time.Minute)
+	d.checkRange("timers.T_SESSION_SETUP", t.SessionSetup, shortest, 3*time.Minute)
+	// RFC 4028 allows no session interval under 90 s.
+	d.checkRange("timers.T_SESSION_EXPIRES", t.SessionExpires, 90*time.Second, day)
+	d.checkRange("timers.T_REGISTER_EXPIRES", t.RegisterExpires, time.Second, 7*day)
+}
+
+func (d *document) checkRange(field string, value Duration, least, most time.Duration) {
+	if value.Duration < least || value.Duration > most {
+		d.report(field, "must be from %s to %s", least, most)
+	}
+}
+
+func (d *document) checkDomain(domain *Domain) {
+	if domain.Listen.SIPTLS == "" && domain.Listen.SIPTCP == "" {
+		d.report("listen", "must have sipTls or sipTcp")
+	}
+	d.checkRange("tokenLifetime", domain.TokenLifetime, time.Second, 24*time.Hour)
+	d.checkRange("maxRegistration", domain.MaxRegistration, time.Second, 7*24*time.Hour)
+	ids, logins, realms := unique[SIPURI]{}, unique[string]{}, unique[Realm]{domain.Realm: true}
+	for i, partner := range domain.Partners {
+		realms.check(d, d.entry("partners", i), "realm", partner.Realm)
+	}
+	for i, user := range domain.Users {
+		at := d.entry("users", i)
+		ids.check(d, at, "mcdataId", user.MCDataID)
+		if user.MCDataID.Realm() != domain.Realm {
+			d.reportAt(at, "mcdataId", "must end in @%s", domain.Realm)
+		}
+		if (user.Login == nil) == (user.PrimaryID == "") {
+			d.reportAt(at, "login", "a user has either a login or, as a visitor, a primaryId")
+		}
+		if user.Login != nil {
+			logins.check(d, at, "login.username", user.Login.Username)
+		}
+		if _, known := domain.Partner(user.PrimaryID.Realm()); user.PrimaryID != "" && !known {
+			d.reportAt(at, "primaryId", "%s is not in partners", user.PrimaryID.Realm())
+		}
+	}
+}
+
+// Realm is the part after the @.
+func (u SIPURI) Realm() Realm {
+	return Realm(u[strings.LastIndexByte(string(u), '@')+1:])
+}
