@@ -1,0 +1,121 @@
+package hostnet
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"slices"
+	"sync"
+
+	"github.com/vishvananda/netlink"
+	"golang.zx2c4.com/wireguard/tun"
+
+	"github.com/frmcs/frmcs/internal/tunnel"
+	"github.com/frmcs/frmcs/schemas"
+	"github.com/frmcs/frmcs/schemas/fffis"
+)
+
+// Host is the gateway's share of the kernel's network state.
+type Host struct {
+	applications, device string
+
+	mu     sync.Mutex
+	grants map[fffis.StaticID][]Grant
+}
+
+// Open closes the firewall, turns forwarding on, and makes the TUN device with its routes.
+// Whatever an earlier process granted is withdrawn.
+func Open(profile *schemas.Gateway) (*Host, tun.Device, error) {
+	h := &Host{applications: profile.ApplicationNetwork.Interface, device: profile.UserPlane.Device, grants: map[fffis.StaticID][]Grant{}}
+	if err := checkApplicationNetwork(profile.ApplicationNetwork); err != nil {
+		return nil, nil, err
+	}
+	if err := h.applyLocked(); err != nil {
+		return nil, nil, fmt.Errorf("%w (a gateway needs CAP_NET_ADMIN and a kernel with nftables)", err)
+	}
+	device, err := tun.CreateTUN(h.device, tunnel.DeviceMTU)
+	if err != nil {
+		return nil, nil, fmt.Errorf("make the TUN device %s: %w (a gateway needs /dev/net/tun)", h.device, err)
+	}
+	go func() {
+		// The device blocks if nobody takes its link events.
+		for range device.Events() {
+		}
+	}()
+	if err := h.route(profile); err != nil {
+		return nil, nil, errors.Join(err, device.Close())
+	}
+	return h, device, nil
+}
+
+func checkApplicationNetwork(network schemas.ApplicationNetwork) error {
+	link, err := linkNamed(network.Interface)
+	if err != nil {
+		return fmt.Errorf("applicationNetwork.interface: %w", err)
+	}
+	present, err := dump(func() ([]netlink.Addr, error) { return netlink.AddrList(link, netlink.FAMILY_ALL) })
+	if err != nil {
+		return err
+	}
+	for _, own := range network.Addresses {
+		if !slices.ContainsFunc(present, func(a netlink.Addr) bool { return addrOf(a.IP) == own.Addr() }) {
+			return fmt.Errorf("applicationNetwork.addresses: the interface %s does not have %s", network.Interface, own.Addr())
+		}
+	}
+	return nil
+}
+
+func (h *Host) route(profile *schemas.Gateway) error {
+	link, err := linkNamed(h.device)
+	if err != nil {
+		return err
+	}
+	if err := netlink.LinkSetUp(link); err != nil {
+		return fmt.Errorf("bring %s up: %w", h.device, err)
+	}
+	prefixes := slices.Clone(profile.UserPlane.VirtualPools)
+	for _, remote := range profile.Remotes {
+		prefixes = append(prefixes, remote.Network...)
+	}
+	for _, own := range profile.ApplicationNetwork.Addresses {
+		if err := EnableForwarding(own.Addr()); err != nil {
+			return fmt.Errorf("turn forwarding on: %w", err)
+		}
+		for _, prefix := range prefixes {
+			if prefix.Addr().Is4() != own.Addr().Is4() {
+				continue
+			}
+			if err := netlink.RouteReplace(&netlink.Route{LinkIndex: link.Attrs().Index, Dst: IPNet(prefix.Masked())}); err != nil {
+				return fmt.Errorf("route %s into %s: %w", prefix, h.device, err)
+			}
+		}
+	}
+	for _, network := range profile.Networks {
+		if err := routeVia(network.Prefixes, network.Via); err != nil {
+			return fmt.Errorf("the network %s: %w", network.RemoteID, err)
+		}
+	}
+	return nil
+}
+
+func routeVia(prefixes []netip.Prefix, routers []netip.Addr) error {
+	for _, prefix := range prefixes {
+		for _, router := range routers {
+			if router.Is4() != prefix.Addr().Is4() {
+				continue
+			}
+			if err := netlink.RouteReplace(&netlink.Route{Dst: IPNet(prefix.Masked()), Gw: router.AsSlice()}); err != nil {
+				return fmt.Errorf("route %s via %s: %w", prefix, router, err)
+			}
+		}
+	}
+	return nil
+}
+
+// Close withdraws all grants. The firewall stays closed, because forwarding stays on.
+func (h *Host) Close() error {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	clear(h.grants)
+	return h.applyLocked()
+}
