@@ -27,7 +27,6 @@ var MCUser = newTable("MC user", UserIdle, []row[MCUserState, MCUserEvent]{
 	{RegisterUser, []MCUserState{UserIdle, UserLost, UserRegistering}, UserRegistering},
 	{RegisterUser, []MCUserState{UserReady, UserMoving}, UserMoving},
 	{AuthoriseUser, []MCUserState{UserRegistering, UserMoving}, UserReady},
-	{LoseUser, []MCUserState{UserRegistering, UserReady}, UserLost},
-	{LoseUser, []MCUserState{UserMoving}, UserRegistering},
+	{LoseUser, []MCUserState{UserRegistering, UserReady, UserMoving}, UserLost},
 	{DeregisterUser, []MCUserState{UserIdle, UserRegistering, UserReady, UserMoving, UserLost}, UserDeregistered},
 })

@@ -37,7 +37,7 @@ import (
 	// The standards name none of the rest.
 	T_RETRY_RADIO:      *"2s" | #Duration
 	N_RETRY_RADIO:      *2 | #Count
-	T_HOLD_OFF:         *"60s" | #Duration
+	T_HOLD_OFF:         *"30s" | #Duration
 	T_UNBOUND_CONTEXT:  *"5m" | #Duration
 	T_READINESS_WAIT:   *"4s" | #Duration
 	T_SESSION_SETUP:    *"32s" | #Duration
@@ -88,7 +88,8 @@ import (
 	allowedCategories: [...#Text]
 	allowedRemotes: [...#Id]
 
-	// On board only (FIS 3.4.1).
+	// On board only: the right to the location channel, and the behaviour at a border (FIS 3.4.1).
+	location: *true | bool
 	type: *"I" | "II" | "III" | "IV" | error("must be I, II, III or IV")
 	applicableDomains: [...#PLMN]
 	dualMcId:         *false | bool

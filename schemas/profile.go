@@ -125,10 +125,22 @@ type Application struct {
 	IncomingSessions  bool                          `json:"incomingSessions"`
 	AllowedCategories []fffis.CommunicationCategory `json:"allowedCategories"`
 	AllowedRemotes    []fffis.RemoteID              `json:"allowedRemotes"`
+	Location          bool                          `json:"location"`
 	Type              AppType                       `json:"type"`
 	ApplicableDomains []fffis.PLMN                  `json:"applicableDomains"`
 	DualMCID          bool                          `json:"dualMcId"`
 	SecondaryMCUser   *MCUser                       `json:"secondaryMcUser,omitempty"`
+}
+
+// Allows says why the application may not have a session with a remote id in a category, or returns nil.
+func (a *Application) Allows(remote fffis.RemoteID, category fffis.CommunicationCategory) error {
+	switch {
+	case len(a.AllowedRemotes) > 0 && !slices.Contains(a.AllowedRemotes, remote):
+		return fmt.Errorf("recipient.remoteId: %q is not among the application's allowedRemotes", remote)
+	case len(a.AllowedCategories) > 0 && !slices.Contains(a.AllowedCategories, category):
+		return fmt.Errorf("communicationCategory: %q is not among the application's allowedCategories", category)
+	}
+	return nil
 }
 
 // SIPTransport is tls or tcp.
@@ -291,6 +303,17 @@ func (g *Gateway) Application(id fffis.StaticID) (Application, bool) {
 // Network finds a network by the remote id that reaches it.
 func (g *Gateway) Network(id fffis.RemoteID) (Network, bool) {
 	return find(g.Networks, func(n Network) bool { return n.RemoteID == id })
+}
+
+// HostedIDs lists the applications by static id, and then the networks by remote id.
+func (g *Gateway) HostedIDs() (ids []fffis.StaticID) {
+	for _, app := range g.Applications {
+		ids = append(ids, app.StaticID)
+	}
+	for _, network := range g.Networks {
+		ids = append(ids, fffis.StaticID(network.RemoteID))
+	}
+	return ids
 }
 
 // Remote finds the mapping for a remote id.

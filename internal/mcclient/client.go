@@ -10,12 +10,8 @@ import (
 	"github.com/frmcs/frmcs/schemas/fffis"
 )
 
-type (
-	// UserKey names one MC user in one domain.
-	UserKey string
-	// RegistrationID tells one successful Register from the next.
-	RegistrationID string
-)
+// UserKey names one MC user in one domain.
+type UserKey string
 
 // Handler hears what the network does. Its methods may block.
 type Handler interface {
@@ -26,7 +22,7 @@ type Handler interface {
 	// Ended reports a dialog or an offer that the peer ended or that expired.
 	Ended(session fffis.SessionID, callID string)
 	// Lost reports a registration that has ended by itself.
-	Lost(user UserKey, id RegistrationID, cause error)
+	Lost(user UserKey, cause error)
 }
 
 // Client holds the users and dialogs of one gateway.

@@ -2,7 +2,6 @@ package mcclient
 
 import (
 	"context"
-	"crypto/rand"
 	"fmt"
 	"net/http"
 	"sync"
@@ -38,7 +37,6 @@ func (r *Registration) abroad() bool { return r.Domain.PLMN != r.Home.PLMN }
 // user is one registration on one connection.
 type user struct {
 	Registration
-	id       RegistrationID
 	identity schemas.SIPURI
 	// primary is the identity at home. It differs from identity after a migration.
 	primary  schemas.SIPURI
@@ -56,25 +54,25 @@ type user struct {
 
 // Register is MC User registration (TS 103 765-2 6.1) at home, and migration (6.4.1) abroad.
 // If the user is registered already, the old connection serves until the new one has taken over.
-func (c *Client) Register(ctx context.Context, r Registration) (RegistrationID, error) {
+func (c *Client) Register(ctx context.Context, r Registration) error {
 	defer c.takeTurn(r.Key)()
 	u, token, err := c.connect(ctx, r)
 	if err != nil {
-		return "", err
+		return err
 	}
 	granted, err := u.register(ctx, r.Expires)
 	if err != nil {
 		u.conn.Close()
-		return "", err
+		return err
 	}
 	c.install(u)
 	if err := u.enterService(ctx, token); err != nil {
 		c.Drop(r.Key)
-		return "", err
+		return err
 	}
 	u.ready.Store(true)
 	go c.maintain(u, granted)
-	return u.id, nil
+	return nil
 }
 
 func webClient(domain schemas.DomainAccess, path ippath.Path) (*http.Client, error) {
@@ -110,7 +108,7 @@ func (c *Client) connect(ctx context.Context, r Registration) (*user, string, er
 		return nil, "", err
 	}
 	u := &user{
-		Registration: r, id: RegistrationID(rand.Text()), identity: token.MCDataID, primary: primary.MCDataID,
+		Registration: r, identity: token.MCDataID, primary: primary.MCDataID,
 		clientID:    uuid.NewSHA1(uuid.NameSpaceURL, []byte(primary.MCDataID)).URN(),
 		registering: sipnet.NewDialog(string(token.MCDataID), string(token.MCDataID), "sip:"+string(r.Domain.Realm)),
 		notices:     make(chan *mcdata.Presence, 8),
@@ -198,7 +196,7 @@ func (c *Client) maintain(u *user, granted time.Duration) {
 	c.mu.Unlock()
 	if current && c.ctx.Err() == nil {
 		u.conn.Close()
-		c.handler.Lost(u.Key, u.id, err)
+		c.handler.Lost(u.Key, err)
 	}
 }
 

@@ -36,3 +36,13 @@ func Read(ref schemas.SecretRef) (string, error) {
 	}
 	return value, nil
 }
+
+// Check reports the first reference that leads to no secret.
+func Check(refs ...schemas.SecretRef) error {
+	for _, ref := range refs {
+		if _, err := Read(ref); err != nil {
+			return err
+		}
+	}
+	return nil
+}

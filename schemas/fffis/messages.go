@@ -1,10 +1,22 @@
 package fffis
 
+import "fmt"
+
 // ErrorData is the body of every refusal.
 type ErrorData struct {
 	URIResource string `json:"uriResource"`
 	Cause       Cause  `json:"cause"`
 	Detail      string `json:"detail"`
+}
+
+// Refusal is a response with an error status.
+type Refusal struct {
+	Status int
+	ErrorData
+}
+
+func (r *Refusal) Error() string {
+	return fmt.Sprintf("the gateway answered %d %s: %s", r.Status, r.Cause, r.Detail)
 }
 
 // APIVersionsData lists the versions that a gateway supports.

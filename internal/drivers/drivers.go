@@ -1,0 +1,46 @@
+// Package drivers gathers what a gateway's activities work on.
+package drivers
+
+import (
+	"context"
+
+	"github.com/frmcs/frmcs/internal/bearer"
+	"github.com/frmcs/frmcs/internal/directory"
+	"github.com/frmcs/frmcs/internal/hostnet"
+	"github.com/frmcs/frmcs/internal/location"
+	"github.com/frmcs/frmcs/internal/mcclient"
+	"github.com/frmcs/frmcs/internal/state"
+	"github.com/frmcs/frmcs/internal/tunnel"
+	"github.com/frmcs/frmcs/schemas"
+	"github.com/frmcs/frmcs/schemas/fffis"
+)
+
+// Set is one gateway's drivers.
+type Set struct {
+	Profile   *schemas.Gateway
+	Directory *directory.Directory
+	MC        *mcclient.Client
+	Plane     *tunnel.Plane
+	Host      *hostnet.Host
+	Bearers   map[schemas.RadioName]bearer.Bearer
+	Location  *location.Service
+	Workflows Workflows
+	// Served is told of the serving domain and radio whenever a workflow publishes them.
+	Served func(state.Transport) error
+}
+
+// Workflows is how an activity reaches other workflows. One that does not run gives state.SessionGone.
+type Workflows interface {
+	Release(ctx context.Context, id fffis.SessionID, release state.Release) error
+	Follow(ctx context.Context, id fffis.SessionID, follow state.Follow) error
+	Overflowed(ctx context.Context, app fffis.StaticID, id fffis.DynamicID) error
+}
+
+// Hosted is the MC client settings of an application or a network.
+func (s *Set) Hosted(id fffis.StaticID) schemas.Hosted {
+	if app, ok := s.Profile.Application(id); ok {
+		return app.Hosted
+	}
+	network, _ := s.Profile.Network(fffis.RemoteID(id))
+	return network.Hosted
+}

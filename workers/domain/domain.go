@@ -1,0 +1,120 @@
+// Package domain runs the reference FRMCS Service Domain: an identity server and an MCData server for labs and test benches.
+package domain
+
+import (
+	"context"
+	"crypto/tls"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"time"
+
+	"github.com/frmcs/frmcs/internal/idms"
+	"github.com/frmcs/frmcs/internal/mcserver"
+	"github.com/frmcs/frmcs/internal/pki"
+	"github.com/frmcs/frmcs/internal/secret"
+	"github.com/frmcs/frmcs/internal/sipnet"
+	"github.com/frmcs/frmcs/schemas"
+	"github.com/frmcs/frmcs/workers"
+)
+
+// Run serves until ctx ends.
+func Run(ctx context.Context, options workers.Options) error {
+	profile, err := schemas.LoadDomain(options.Profile)
+	if err != nil {
+		return err
+	}
+	if err := run(ctx, profile, options.Logger()); err != nil {
+		return fmt.Errorf("%s: %w", options.Profile, err)
+	}
+	return nil
+}
+
+func run(ctx context.Context, profile *schemas.Domain, log *slog.Logger) error {
+	security, err := pki.Presenting(profile.Certificate, profile.Key)
+	if err != nil {
+		return err
+	}
+	// MC clients and SIP proxies in the field still use TLS 1.2.
+	security.MinVersion = tls.VersionTLS12
+	identity, err := idms.New(profile)
+	if err = errors.Join(err, checkSecrets(profile)); err != nil {
+		return err
+	}
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	server := mcserver.New(ctx, profile, identity, log)
+	if err := serveSIP(ctx, server, profile.Listen, security); err != nil {
+		return err
+	}
+
+	mux := http.NewServeMux()
+	server.MountConfiguration(mux)
+	mux.HandleFunc("GET /status", func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Content-Type", "application/json")
+		_ = json.NewEncoder(w).Encode(server.Status())
+	})
+	if err := identity.Mount(mux); err != nil {
+		return err
+	}
+	listener, err := listen(ctx, "listen.https", profile.Listen.HTTPS)
+	if err != nil {
+		return err
+	}
+	web := &http.Server{
+		Handler: mux, TLSConfig: security.Clone(), ReadTimeout: 10 * time.Second, WriteTimeout: 20 * time.Second, IdleTimeout: time.Minute,
+		MaxHeaderBytes: 16 << 10, ErrorLog: slog.NewLogLogger(log.Handler(), slog.LevelWarn),
+	}
+	defer web.Close()
+	log.Info("the Service Domain is running", "realm", profile.Realm)
+	if err := web.ServeTLS(listener, "", ""); ctx.Err() == nil {
+		return err
+	}
+	return nil
+}
+
+func serveSIP(ctx context.Context, server *mcserver.Server, addresses schemas.DomainListen, security *tls.Config) error {
+	if addresses.SIPTCP != "" {
+		listener, err := listen(ctx, "listen.sipTcp", addresses.SIPTCP)
+		if err != nil {
+			return err
+		}
+		go server.Serve(listener)
+	}
+	if addresses.SIPTLS != "" {
+		listener, err := listen(ctx, "listen.sipTls", addresses.SIPTLS)
+		if err != nil {
+			return err
+		}
+		go server.Serve(tls.NewListener(listener, security))
+	}
+	return nil
+}
+
+// listen opens a listener that closes when ctx ends.
+func listen(ctx context.Context, field, address string) (net.Listener, error) {
+	config := net.ListenConfig{KeepAliveConfig: sipnet.KeepAlive}
+	config.SetMultipathTCP(false)
+	listener, err := config.Listen(ctx, "tcp", address)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", field, err)
+	}
+	context.AfterFunc(ctx, func() { _ = listener.Close() })
+	return listener, nil
+}
+
+func checkSecrets(profile *schemas.Domain) error {
+	var refs []schemas.SecretRef
+	for _, user := range profile.Users {
+		if refs = append(refs, user.SIP.Password); user.Login != nil {
+			refs = append(refs, user.Login.Password)
+		}
+	}
+	for _, partner := range profile.Partners {
+		refs = append(refs, partner.Secret)
+	}
+	return secret.Check(refs...)
+}

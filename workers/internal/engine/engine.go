@@ -1,0 +1,145 @@
+// Package engine runs the Temporal server and its UI inside a gateway's process. It is the only
+// package that imports them, which keeps every other package quick to build.
+package engine
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/netip"
+	"time"
+
+	"go.temporal.io/sdk/client"
+	sdklog "go.temporal.io/sdk/log"
+	"go.temporal.io/server/common/authorization"
+	"go.temporal.io/server/common/cluster"
+	"go.temporal.io/server/common/config"
+	"go.temporal.io/server/common/dynamicconfig"
+	"go.temporal.io/server/common/membership/static"
+	"go.temporal.io/server/common/metrics"
+	"go.temporal.io/server/common/primitives"
+	"go.temporal.io/server/temporal"
+)
+
+const (
+	// Namespace holds all of a gateway's workflows.
+	Namespace   = "default"
+	clusterName = "active"
+	// The server has no authentication, so it listens on loopback only.
+	loopback = "127.0.0.1"
+)
+
+// Engine is a running server with a client.
+type Engine struct {
+	Client client.Client
+	// UI is the address of the Temporal UI, or empty.
+	UI     string
+	server temporal.Server
+	stopUI func()
+}
+
+// Start opens or creates the database and starts the server. An empty uiAddress turns the UI off.
+func Start(ctx context.Context, databasePath, uiAddress string, log *slog.Logger) (*Engine, error) {
+	store, err := prepareDatabase(databasePath)
+	if err != nil {
+		return nil, err
+	}
+	// The worker service runs only system workflows that a gateway has no use for.
+	services := []primitives.ServiceName{primitives.FrontendService, primitives.HistoryService, primitives.MatchingService}
+	addresses, err := freeAddresses(loopback, len(services))
+	if err != nil {
+		return nil, err
+	}
+	frontend := addresses[0].String()
+	settings := serverConfig(store, frontend)
+	// Static hosts spare a restart the wait for the members of the crashed process to time out.
+	hosts := map[primitives.ServiceName]static.Hosts{primitives.WorkerService: static.SingleLocalHost(frontend)}
+	var names []string
+	for i, service := range services {
+		settings.Services[string(service)] = config.Service{RPC: config.RPC{GRPCPort: int(addresses[i].Port()), BindOnIP: loopback}}
+		hosts[service], names = static.SingleLocalHost(addresses[i].String()), append(names, string(service))
+	}
+	e := &Engine{stopUI: func() {}}
+	e.server, err = temporal.NewServer(
+		temporal.WithConfig(settings), temporal.ForServices(names), temporal.WithStaticHosts(hosts), temporal.WithLogger(newServerLog(log)),
+		temporal.WithDynamicConfigClient(tuning), temporal.WithCustomMetricsHandler(metrics.NoopMetricsHandler),
+		temporal.WithAuthorizer(authorization.NewNoopAuthorizer()),
+		temporal.WithClaimMapper(func(*config.Config) authorization.ClaimMapper { return authorization.NewNoopClaimMapper() }))
+	if err == nil {
+		err = e.server.Start()
+	}
+	if err != nil {
+		return nil, fmt.Errorf("start the engine on %s: %w", databasePath, err)
+	}
+	e.Client, err = client.DialContext(ctx, client.Options{HostPort: frontend, Namespace: Namespace, Logger: sdklog.NewStructuredLogger(slog.New(warningsOnly{log.Handler()}))})
+	if err == nil && uiAddress != "" {
+		err = e.startUI(uiAddress, frontend)
+	}
+	if err != nil {
+		return nil, errors.Join(err, e.Close())
+	}
+	return e, nil
+}
+
+// Close stops the UI and the server. It gives the server little time: all that matters is on disk already.
+func (e *Engine) Close() error {
+	e.stopUI()
+	if e.Client != nil {
+		e.Client.Close()
+	}
+	stopped := make(chan error, 1)
+	go func() { stopped <- e.server.Stop() }()
+	select {
+	case err := <-stopped:
+		return err
+	case <-time.After(time.Second):
+		return nil
+	}
+}
+
+func serverConfig(store *config.SQL, frontend string) *config.Config {
+	return &config.Config{
+		Global: config.Global{Membership: config.Membership{BroadcastAddress: loopback}},
+		Persistence: config.Persistence{
+			DefaultStore: store.PluginName, VisibilityStore: store.PluginName, NumHistoryShards: 1,
+			DataStores: map[string]config.DataStore{store.PluginName: {SQL: store}},
+		},
+		ClusterMetadata: &cluster.Config{
+			FailoverVersionIncrement: 10, MasterClusterName: clusterName, CurrentClusterName: clusterName,
+			ClusterInformation: map[string]cluster.ClusterInformation{clusterName: {Enabled: true, InitialFailoverVersion: 1, RPCAddress: frontend}},
+		},
+		DCRedirectionPolicy: config.DCRedirectionPolicy{Policy: "noop"},
+		Services:            map[string]config.Service{},
+	}
+}
+
+// tuning trades the defaults of a large cluster for the latency of one node.
+var tuning = dynamicconfig.StaticClient{
+	dynamicconfig.TransferProcessorMaxPollRPS.Key():         2000,
+	dynamicconfig.TimerProcessorMaxPollRPS.Key():            2000,
+	dynamicconfig.TimerProcessorMaxTimeShift.Key():          10 * time.Millisecond,
+	dynamicconfig.MatchingNumTaskqueueReadPartitions.Key():  1,
+	dynamicconfig.MatchingNumTaskqueueWritePartitions.Key(): 1,
+	dynamicconfig.EnableEagerWorkflowStart.Key():            true,
+	dynamicconfig.EnableActivityEagerExecution.Key():        true,
+	dynamicconfig.WorkflowIdReuseMinimalInterval.Key():      time.Duration(0),
+	dynamicconfig.WorkflowExecutionMaxInFlightUpdates.Key(): 100,
+	// A workflow id holds a static id of up to 256 characters.
+	dynamicconfig.MaxIDLengthLimit.Key(): 2000,
+}
+
+// freeAddresses holds all its ports until the last is found, so that they differ.
+func freeAddresses(host string, count int) ([]netip.AddrPort, error) {
+	var addresses []netip.AddrPort
+	for range count {
+		listener, err := net.Listen("tcp", net.JoinHostPort(host, "0"))
+		if err != nil {
+			return nil, fmt.Errorf("find a free port for the engine: %w", err)
+		}
+		defer listener.Close()
+		addresses = append(addresses, netip.MustParseAddrPort(listener.Addr().String()))
+	}
+	return addresses, nil
+}

@@ -1,0 +1,180 @@
+// Package node wires a gateway together. The On-Board FRMCS and the Trackside Gateway differ only in their profile.
+package node
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync"
+	"time"
+
+	"go.temporal.io/sdk/interceptor"
+	"go.temporal.io/sdk/worker"
+
+	"github.com/frmcs/frmcs/activities"
+	"github.com/frmcs/frmcs/internal/audit"
+	"github.com/frmcs/frmcs/internal/directory"
+	"github.com/frmcs/frmcs/internal/drivers"
+	"github.com/frmcs/frmcs/internal/hostnet"
+	"github.com/frmcs/frmcs/internal/mcclient"
+	"github.com/frmcs/frmcs/internal/state"
+	"github.com/frmcs/frmcs/internal/statedir"
+	"github.com/frmcs/frmcs/internal/tunnel"
+	"github.com/frmcs/frmcs/schemas"
+	"github.com/frmcs/frmcs/schemas/fffis"
+	"github.com/frmcs/frmcs/workers/internal/api"
+	"github.com/frmcs/frmcs/workers/internal/engine"
+	"github.com/frmcs/frmcs/workflows"
+)
+
+// closingAllowance is what Close of Operation may take beyond T_DEREGISTRATION_TIMER.
+const closingAllowance = time.Minute
+
+type node struct {
+	// life outlasts the caller's context, because Close of Operation still needs the drivers.
+	life       context.Context
+	log        *slog.Logger
+	profile    *schemas.Gateway
+	settings   state.Settings
+	folder     *statedir.Dir
+	operation  *operation
+	workflows  *workflows.Client
+	drivers    *drivers.Set
+	background sync.WaitGroup
+	cells      cells
+}
+
+// Run runs a gateway until ctx ends, and then closes its operation.
+func Run(ctx context.Context, kind schemas.Kind, profilePath, statePath string, log *slog.Logger) error {
+	profile, err := schemas.LoadGateway(profilePath, kind)
+	if err != nil {
+		return err
+	}
+	security, err := api.TLS(profile.API)
+	if err == nil {
+		err = checkReferences(profile)
+	}
+	if err != nil {
+		return fmt.Errorf("%s: %w", profilePath, err)
+	}
+	folder, err := statedir.Open(statePath, statedir.Manifest{Role: string(kind), Node: profile.Name, EngineSchema: engine.Schema})
+	if err != nil {
+		return err
+	}
+	defer folder.Close()
+	host, device, err := hostnet.Open(profile)
+	if err != nil {
+		return err
+	}
+	plane := tunnel.New(device, tunnel.Config{VirtualPools: profile.UserPlane.VirtualPools, FirstPort: profile.UserPlane.FirstPort, LastPort: profile.UserPlane.LastPort})
+	n := &node{
+		log: log, profile: profile, folder: folder, drivers: &drivers.Set{Profile: profile, Host: host, Plane: plane},
+		settings: state.Settings{Node: profile.Name, API: fffis.TSapp, Home: profile.HomeDomain, Timers: profile.Timers},
+	}
+	if kind == schemas.KindOnboard {
+		n.settings.API = fffis.OBapp
+	}
+	return errors.Join(n.run(ctx, security), plane.Close(), host.Close())
+}
+
+func (n *node) run(ctx context.Context, security *tls.Config) error {
+	life, end := context.WithCancel(context.WithoutCancel(ctx))
+	defer n.background.Wait()
+	defer end()
+	n.life = life
+	temporal, err := engine.Start(life, n.folder.Path("engine.db"), n.profile.Engine.UI, n.log)
+	if err != nil {
+		return err
+	}
+	defer temporal.Close()
+	defer end()
+	if err := n.openOperation(temporal.Client); err != nil {
+		return err
+	}
+	if err := n.startDrivers(); err != nil {
+		return err
+	}
+	w := n.newWorker(temporal)
+	if err := w.Start(); err != nil {
+		return fmt.Errorf("start the worker: %w", err)
+	}
+	defer w.Stop()
+	if err := n.recover(ctx); err != nil {
+		return fmt.Errorf("restore the gateway's workflows: %w", err)
+	}
+	n.watch()
+
+	trail := audit.New(n.folder.Path("audit.log"))
+	defer trail.Close()
+	server, err := api.Start(api.Config{API: n.settings.API, Drivers: n.drivers, Workflows: n.workflows, Audit: trail, Log: n.log, Persist: n.persist}, security)
+	if err != nil {
+		return err
+	}
+	defer server.Close()
+	defer n.drivers.Directory.Close()
+	n.log.Info("the gateway is running", "api", n.profile.API.Listen, "ui", temporal.UI)
+
+	<-ctx.Done()
+	return n.closeOperation()
+}
+
+func (n *node) startDrivers() (err error) {
+	d := n.drivers
+	if d.Directory, err = directory.Open(n.folder.Path(""), n.profile.HostedIDs()); err != nil {
+		return err
+	}
+	d.MC, d.Workflows, d.Served = mcclient.New(n.life, sipHandler{n}), n.workflows, n.served
+	n.makeRadios()
+	return nil
+}
+
+func (n *node) newWorker(temporal *engine.Engine) worker.Worker {
+	w := worker.New(temporal.Client, n.operation.TaskQueue, worker.Options{
+		Interceptors: []interceptor.WorkerInterceptor{activities.Interceptor(n.drivers.Directory.Recovered())},
+		// A task for the process before a restart goes to this one after this long.
+		StickyScheduleToStartTimeout: time.Second,
+		// A heartbeat's answer is how an activity hears that it was cancelled.
+		MaxHeartbeatThrottleInterval: 200 * time.Millisecond,
+		// A busy processor must not pass for a workflow that hangs.
+		DeadlockDetectionTimeout: 30 * time.Second,
+	})
+	workflows.Register(w, n.settings.API)
+	w.RegisterActivity(activities.New(n.drivers, n.log))
+	return w
+}
+
+func (n *node) closeOperation() error {
+	n.log.Info("closing the operation")
+	if err := n.operation.change(func(r *record) { r.Open = false }); err != nil {
+		n.log.Error("the end of the operation was not recorded", "error", err)
+	}
+	ctx, cancel := context.WithTimeout(n.life, n.profile.Timers.Deregistration.Duration+closingAllowance)
+	defer cancel()
+	if err := n.workflows.CloseOperation(ctx); err != nil {
+		return fmt.Errorf("the operation did not close in order: %w", err)
+	}
+	n.log.Info("the operation is closed")
+	return nil
+}
+
+// persist repeats a call to a workflow until the engine takes it. A crash meanwhile is made up for by recovery.
+func (n *node) persist(what string, call func(context.Context) error) {
+	go func() {
+		for {
+			ctx, cancel := context.WithTimeout(n.life, 30*time.Second)
+			err := call(ctx)
+			cancel()
+			if err == nil || n.life.Err() != nil {
+				return
+			}
+			n.log.Error("the engine did not take a call", "call", what, "error", err)
+			select {
+			case <-time.After(time.Second):
+			case <-n.life.Done():
+				return
+			}
+		}
+	}()
+}

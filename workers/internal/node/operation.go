@@ -1,0 +1,191 @@
+package node
+
+import (
+	"context"
+	"crypto/rand"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"slices"
+	"strings"
+	"sync"
+
+	"go.temporal.io/sdk/client"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/frmcs/frmcs/internal/directory"
+	"github.com/frmcs/frmcs/internal/hostnet"
+	"github.com/frmcs/frmcs/internal/state"
+	"github.com/frmcs/frmcs/internal/statedir"
+	"github.com/frmcs/frmcs/machines"
+	"github.com/frmcs/frmcs/schemas"
+	"github.com/frmcs/frmcs/schemas/fffis"
+	"github.com/frmcs/frmcs/workflows"
+)
+
+const recoveriesAtOnce = 16
+
+// record is operation.json: what decides at the next start whether the workflows can go on.
+type record struct {
+	// Open is set from Start of Operation until Close of Operation begins.
+	Open        bool   `json:"open"`
+	Incarnation string `json:"incarnation"`
+	// TaskQueue is new for each operation, so that no worker ever runs the workflows of an abandoned one.
+	TaskQueue    string           `json:"taskQueue"`
+	Applications []fffis.StaticID `json:"applications"`
+	// Shape names what workflows refer to in the profile: radios, domains and MC IDs.
+	Shape      []string   `json:"shape"`
+	LastDomain fffis.PLMN `json:"lastDomain,omitempty"`
+}
+
+type operation struct {
+	path string
+	mu   sync.Mutex
+	record
+}
+
+func (o *operation) change(edit func(*record)) error {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	edit(&o.record)
+	data, err := json.Marshal(o.record)
+	if err == nil {
+		err = statedir.WriteFile(o.path, data)
+	}
+	return err
+}
+
+func (o *operation) lastDomain() fffis.PLMN {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	return o.LastDomain
+}
+
+func shapeOf(profile *schemas.Gateway) []string {
+	shape := []string{"home " + string(profile.HomeDomain)}
+	for _, radio := range radiosOf(profile) {
+		shape = append(shape, fmt.Sprintf("radio %s modem=%t", radio.Name, radio.Modem != nil))
+	}
+	for _, domain := range profile.Domains {
+		shape = append(shape, "domain "+string(domain.PLMN))
+	}
+	for _, app := range profile.Applications {
+		shape = append(shape, fmt.Sprintf("application %s %s type=%s dual=%t", app.StaticID, app.CouplingMode, app.Type, app.DualMCID))
+	}
+	for _, network := range profile.Networks {
+		shape = append(shape, "network "+string(network.RemoteID))
+	}
+	return shape
+}
+
+// openOperation resumes the operation that a crash cut off, or abandons it and begins a new one.
+func (n *node) openOperation(temporal client.Client) error {
+	o := &operation{path: n.folder.Path("operation.json")}
+	data, err := os.ReadFile(o.path)
+	if err == nil {
+		err = json.Unmarshal(data, &o.record)
+	}
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return fmt.Errorf("read %s: %w", o.path, err)
+	}
+	incarnation, err := hostnet.Incarnation()
+	if err != nil {
+		return err
+	}
+	n.operation, n.workflows = o, workflows.NewClient(temporal, n.settings, o.TaskQueue)
+	var reason string
+	switch {
+	case !o.Open:
+		reason = "the process ended while the operation was closing"
+	case o.Incarnation != incarnation:
+		reason = "the host lost power or was restarted"
+	case !slices.Equal(o.Shape, shapeOf(n.profile)):
+		reason = "the profile's radios, domains or applications have changed"
+	default:
+		n.log.Info("resuming the operation")
+		return nil
+	}
+	if o.Open {
+		n.log.Warn("the open operation is abandoned", "reason", reason)
+	}
+	if err := n.abandon(reason); err != nil {
+		return fmt.Errorf("end the earlier operation: %w", err)
+	}
+	err = o.change(func(r *record) {
+		r.Open, r.Incarnation, r.Applications, r.Shape = true, incarnation, n.profile.HostedIDs(), shapeOf(n.profile)
+		r.TaskQueue = n.profile.Name + "-" + strings.ToLower(rand.Text()[:8])
+	})
+	n.workflows = workflows.NewClient(temporal, n.settings, o.TaskQueue)
+	return err
+}
+
+// abandon needs to tell no peer: the domain finds the dialogs gone when their users register again.
+func (n *node) abandon(reason string) error {
+	sessions, err := directory.StoredSessions(n.folder.Path(""))
+	if err == nil {
+		err = n.workflows.Abandon(n.life, slices.Concat(n.operation.Applications, n.profile.HostedIDs()), sessions, reason)
+	}
+	if err != nil {
+		return err
+	}
+	return directory.Wipe(n.folder.Path(""))
+}
+
+// recover has each workflow put back what it owns, and starts those that do not run. Sessions come first, for their traffic's sake.
+func (n *node) recover(ctx context.Context) error {
+	sessions, err := directory.StoredSessions(n.folder.Path(""))
+	if err != nil {
+		return err
+	}
+	group, groupCtx := errgroup.WithContext(ctx)
+	group.SetLimit(recoveriesAtOnce)
+	for _, id := range sessions {
+		group.Go(func() error {
+			err := n.workflows.RecoverSession(groupCtx, id)
+			if state.SessionGone.Caused(err) {
+				n.drivers.Directory.RemoveSession(id)
+				return nil
+			}
+			return err
+		})
+	}
+	for _, id := range n.profile.HostedIDs() {
+		group.Go(func() error { return n.workflows.EnsureApplication(groupCtx, n.traitsOf(id)) })
+	}
+	if err := group.Wait(); err != nil {
+		return err
+	}
+	if err := n.workflows.EnsureGateway(ctx, n.profile.HostedIDs(), n.initialTransport()); err != nil {
+		return err
+	}
+	n.drivers.Directory.MarkRecovered()
+	return nil
+}
+
+// traitsOf makes a network an application that is always there to be called.
+func (n *node) traitsOf(id fffis.StaticID) state.Traits {
+	app, isApplication := n.profile.Application(id)
+	if !isApplication {
+		return state.Traits{ID: id, Startup: true, Incoming: true}
+	}
+	traits := state.Traits{ID: id, Tight: app.CouplingMode == fffis.Tight, Startup: app.Startup, Incoming: app.IncomingSessions}
+	if n.profile.Kind == schemas.KindOnboard {
+		traits.Type, traits.ApplicableDomains, traits.DualMCID = app.Type, app.ApplicableDomains, app.DualMCID
+	}
+	return traits
+}
+
+func (n *node) initialTransport() state.Transport {
+	transport := state.Transport{Serving: n.profile.StartDomain}
+	if last := n.operation.lastDomain(); n.profile.Kind == schemas.KindOnboard {
+		if _, known := n.profile.Domain(last); known {
+			transport.Serving = last
+		}
+	}
+	for _, radio := range radiosOf(n.profile) {
+		transport.Radios = append(transport.Radios, state.Radio{Name: radio.Name, Modem: radio.Modem != nil, State: machines.RadioOff})
+	}
+	return transport
+}

@@ -1,0 +1,98 @@
+package node
+
+import (
+	"context"
+	"sync"
+
+	"github.com/frmcs/frmcs/internal/bearer"
+	"github.com/frmcs/frmcs/internal/gnss"
+	"github.com/frmcs/frmcs/internal/location"
+	"github.com/frmcs/frmcs/internal/state"
+	"github.com/frmcs/frmcs/machines"
+	"github.com/frmcs/frmcs/schemas"
+	"github.com/frmcs/frmcs/schemas/fffis"
+)
+
+// radiosOf gives the trackside its service interface as a plain bearer.
+func radiosOf(profile *schemas.Gateway) []schemas.Radio {
+	if profile.Kind == schemas.KindTrackside {
+		return []schemas.Radio{{Name: "service", Interface: profile.ServiceInterface}}
+	}
+	return profile.Radios
+}
+
+func (n *node) makeRadios() {
+	n.drivers.Bearers = map[schemas.RadioName]bearer.Bearer{}
+	for i, radio := range radiosOf(n.profile) {
+		n.drivers.Bearers[radio.Name] = bearer.New(i, radio)
+	}
+	n.drivers.Location = location.New(location.Config{Areas: n.profile.Areas, Report: n.drivers.Directory.Report, Entered: n.entered})
+	n.cells = cells{of: map[schemas.RadioName]fffis.CellID{}, location: n.drivers.Location}
+}
+
+// watch follows the radios and the position.
+func (n *node) watch() {
+	for i, radio := range radiosOf(n.profile) {
+		var last *bearer.Status
+		n.background.Go(func() {
+			n.drivers.Bearers[radio.Name].Watch(n.life, func(status bearer.Status) {
+				n.cells.set(radio.Name, status.Cell)
+				if last != nil && !last.SameConnectivity(status) || n.contradicts(i, status) {
+					n.persist("report a change of a radio", n.workflows.RadioChanged)
+				}
+				last = &status
+			})
+		})
+	}
+	if source := n.profile.GNSS; source != nil {
+		n.background.Go(func() { gnss.Run(n.life, *source, n.log, n.drivers.Location.SetFix) })
+	}
+}
+
+// contradicts catches a path that came and went between two reports.
+func (n *node) contradicts(radio int, status bearer.Status) bool {
+	transport, _ := n.drivers.Directory.Transport()
+	return radio < len(transport.Radios) && transport.Radios[radio].State == machines.RadioConnected && !transport.Radios[radio].Link.Local.Equal(status.Local)
+}
+
+func (n *node) entered(area schemas.Area) {
+	n.log.Info("Network Transition Trigger", "plmn", area.PLMN, "area", area.Name)
+	n.persist("send a Network Transition Trigger", func(ctx context.Context) error {
+		if _, err := n.workflows.Trigger(ctx, area.PLMN); !state.Closing.Caused(err) {
+			return err
+		}
+		return nil
+	})
+}
+
+// served notes the serving radio for the location channel, and the domain for the next Start of Operation.
+func (n *node) served(transport state.Transport) error {
+	n.cells.serve(transport.Radios[transport.ServingRadio].Name)
+	if _, up := transport.ServingLink(); !up || n.operation.lastDomain() == transport.Serving {
+		return nil
+	}
+	n.log.Info("served", "plmn", transport.Serving)
+	return n.operation.change(func(r *record) { r.LastDomain = transport.Serving })
+}
+
+// cells gives the location service the cell of whichever radio serves.
+type cells struct {
+	mu       sync.Mutex
+	of       map[schemas.RadioName]fffis.CellID
+	serving  schemas.RadioName
+	location *location.Service
+}
+
+func (c *cells) set(radio schemas.RadioName, cell fffis.CellID) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.of[radio] = cell
+	c.location.SetCell(c.of[c.serving])
+}
+
+func (c *cells) serve(radio schemas.RadioName) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.serving = radio
+	c.location.SetCell(c.of[radio])
+}

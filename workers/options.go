@@ -1,0 +1,23 @@
+// Package workers holds what the roles below it share. Each role is a package with a Run function,
+// for integrators who build the role into a program of their own.
+package workers
+
+import "log/slog"
+
+// Options say where a role finds its profile and keeps its state.
+type Options struct {
+	// Profile is the path of a CUE, JSON or YAML profile.
+	Profile string
+	// State is a gateway's state folder, which is made if it is missing. A Service Domain has none.
+	State string
+	// Log defaults to slog.Default.
+	Log *slog.Logger
+}
+
+// Logger is Log or its default.
+func (o Options) Logger() *slog.Logger {
+	if o.Log == nil {
+		return slog.Default()
+	}
+	return o.Log
+}
