@@ -98,6 +98,16 @@ type Trigger struct {
 // Client calls the operator API.
 type Client struct{ *rest.Client }
 
+// New makes a client from a gateway's root URL and PEM files.
+func New(root, caPath, certPath, keyPath string) (Client, error) {
+	config, err := rest.MutualTLS(caPath, certPath, keyPath)
+	if err != nil {
+		return Client{}, err
+	}
+	client, err := rest.New(root, config)
+	return Client{client}, err
+}
+
 // Status reads the gateway's state.
 func (c Client) Status(ctx context.Context) (Status, error) {
 	return rest.Fetch[Status](ctx, c.Client, http.MethodGet, StatusPath, nil)
