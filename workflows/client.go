@@ -86,12 +86,16 @@ func (c *Client) EnsureGateway(ctx context.Context, apps []fffis.StaticID, trans
 func (c *Client) EnsureApplication(ctx context.Context, traits state.Traits) error {
 	err := command(ctx, c, c.application(traits.ID), recoveryUpdate, state.Recovery{Settings: c.settings, Traits: traits})
 	if state.SessionGone.Caused(err) {
-		return c.start(ctx, applicationLife, c.application(traits.ID), state.Application{
-			Settings: c.settings, Traits: traits, Wanted: traits.Startup && !traits.Tight,
-			Context: state.Context{App: traits.ID, Binding: machines.Unregistered}, Client: state.Client{App: traits.ID},
-		})
+		return c.start(ctx, applicationLife, c.application(traits.ID), newApplication(c.settings, traits))
 	}
 	return err
+}
+
+func newApplication(settings state.Settings, traits state.Traits) state.Application {
+	return state.Application{
+		Settings: settings, Traits: traits, Wanted: traits.Startup && !traits.Tight,
+		Context: state.Context{App: traits.ID, Binding: machines.Unregistered}, Client: state.Client{App: traits.ID},
+	}
 }
 
 // RecoverSession has a session rebuild its tunnel and its dialog.
