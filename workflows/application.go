@@ -114,7 +114,10 @@ func (a *application) obey(ctx workflow.Context) (closed bool) {
 	order := a.orders[0]
 	a.orders = a.orders[1:]
 	if order.Kind != state.CloseDown {
-		a.Transport, a.HoldOffUntil, a.checkUsers = order.Transport, workflow.Now(ctx), true
+		a.Transport, a.checkUsers = order.Transport, true
+	}
+	if order.Kind != state.VacateRadio {
+		a.HoldOffUntil = workflow.Now(ctx)
 	}
 	task := a.task()
 	task.Order = state.Order{Kind: order.Kind, Radio: order.Radio, Crossing: order.Crossing, FromGSMR: order.FromGSMR}

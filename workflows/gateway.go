@@ -74,7 +74,10 @@ func (g *gateway) run(ctx workflow.Context, p procedure, interrupt func() bool, 
 	if err != nil {
 		return state.Describe(err)
 	}
-	g.Transport = result.Transport
+	if g.Transport = result.Transport; g.restarted {
+		// Recovery has shown the radios as they were before the procedure.
+		do(ctx, "Recovery: show the radios", acts.PublishTransport, g.Transport.Clone())
+	}
 	return result.Error
 }
 

@@ -143,3 +143,15 @@ func TestTextStaysInsideItsHeader(t *testing.T) {
 	require.NotContains(t, response.String(), "\nVia")
 	require.Equal(t, "say \"no\"  Via: x\\", WarningText(response))
 }
+
+func TestOnlyAStreamThatCannotBeParsedCountsAsMalformed(t *testing.T) {
+	for text, want := range map[string]uint64{"": 0, "\r\n": 0, "\x00\xff not SIP\r\n\r\n": 1} {
+		var malformed atomic.Uint64
+		conn, far := pair(t, Options{Malformed: &malformed})
+		_, err := io.WriteString(far, text)
+		require.NoError(t, err)
+		require.NoError(t, far.Close())
+		<-conn.Done()
+		require.Equal(t, want, malformed.Load(), "%q", text)
+	}
+}

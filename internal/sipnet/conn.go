@@ -48,14 +48,16 @@ type Conn struct {
 	cancel       context.CancelFunc
 }
 
+// sipgo's log quotes raw messages, tokens included, and a transport of one's own can only have the default one.
+func init() { sip.SetDefaultLogger(slog.New(slog.DiscardHandler)) }
+
 // New takes over an established connection.
 func New(stream net.Conn, options Options) *Conn {
 	c := &Conn{options: options, stream: stream, transport: "TCP"}
 	c.ctx, c.cancel = context.WithCancel(context.Background())
-	log := slog.New(parseFailures{options.Malformed})
-	c.layer = sip.NewTransportLayer(net.DefaultResolver, sip.NewParser(), nil, sip.WithTransportLayerLogger(log),
+	c.layer = sip.NewTransportLayer(net.DefaultResolver, sip.NewParser(), nil,
 		sip.WithTransportLayerTransports(sip.TransportsConfig{TCP: newTransport(), TLS: &sip.TransportTLS{TransportTCP: newTransport()}}))
-	c.transactions = sip.NewTransactionLayer(c.layer, sip.WithTransactionLayerLogger(log),
+	c.transactions = sip.NewTransactionLayer(c.layer, sip.WithTransactionLayerLogger(slog.New(refusedRequests{c})),
 		sip.WithTransactionLayerUnhandledResponseHandler(func(*sip.Response) {}))
 	c.transactions.OnRequest(c.serve)
 	context.AfterFunc(c.ctx, func() {
@@ -67,7 +69,7 @@ func New(stream net.Conn, options Options) *Conn {
 		c.transport, serve = "TLS", c.layer.ServeTLS
 	}
 	// Serve returns once it has taken the one connection.
-	_ = serve(&singleListener{conn: watchedConn{stream, c.cancel}})
+	_ = serve(&singleListener{conn: watchedConn{stream, c}})
 	return c
 }
 
@@ -118,39 +120,55 @@ func (l *singleListener) Accept() (conn net.Conn, err error) {
 func (l *singleListener) Close() error   { return nil }
 func (l *singleListener) Addr() net.Addr { return l.conn.LocalAddr() }
 
-// watchedConn tells when sipgo has given the connection up.
+// watchedConn ends its owner when the stream fails or sipgo gives it up.
 type watchedConn struct {
 	net.Conn
-	closed func()
+	owner *Conn
 }
 
+// Close on a stream that has not failed means that sipgo could not parse it.
 func (w watchedConn) Close() error {
-	w.closed()
+	if !w.owner.Closed() {
+		w.owner.countMalformed()
+	}
+	w.owner.Close()
 	return nil
+}
+
+func (w watchedConn) Read(data []byte) (int, error) {
+	n, err := w.Conn.Read(data)
+	if n > 0 {
+		// TLS may return the last bytes with the error, which then comes again.
+		return n, nil
+	}
+	if err != nil {
+		w.owner.Close()
+	}
+	return 0, err
 }
 
 func (w watchedConn) Write(data []byte) (int, error) {
 	n, err := w.Conn.Write(data)
 	if err != nil {
 		// Half a message cannot be followed by another.
-		w.closed()
+		w.owner.Close()
 	}
 	return n, err
 }
 
-// parseFailures stands in for sipgo's log, which quotes raw messages and so would leak tokens.
-type parseFailures struct{ count *atomic.Uint64 }
+// refusedRequests counts the requests that sipgo's transaction layer refuses, which only its log tells.
+type refusedRequests struct{ conn *Conn }
 
-func (p parseFailures) Enabled(_ context.Context, level slog.Level) bool {
+func (r refusedRequests) Enabled(_ context.Context, level slog.Level) bool {
 	return level >= slog.LevelError
 }
 
-func (p parseFailures) WithAttrs([]slog.Attr) slog.Handler { return p }
-func (p parseFailures) WithGroup(string) slog.Handler      { return p }
+func (r refusedRequests) WithAttrs([]slog.Attr) slog.Handler { return r }
+func (r refusedRequests) WithGroup(string) slog.Handler      { return r }
 
-func (p parseFailures) Handle(_ context.Context, record slog.Record) error {
-	if p.count != nil && (record.Message == "failed to parse" || record.Message == "Server tx failed to handle request") {
-		p.count.Add(1)
+func (r refusedRequests) Handle(_ context.Context, record slog.Record) error {
+	if record.Message == "Server tx failed to handle request" && !r.conn.Closed() {
+		r.conn.countMalformed()
 	}
 	return nil
 }

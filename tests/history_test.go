@@ -1,0 +1,100 @@
+package tests
+
+import (
+	"encoding/base64"
+	"io"
+	"net/http"
+	"net/url"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/frmcs/frmcs/internal/lab"
+)
+
+func (r *rig) fromUI(t *testing.T, node, path string) []byte {
+	t.Helper()
+	request, err := http.NewRequestWithContext(within(t), http.MethodGet, r.Gateways[node].UI+"/api/v1/namespaces/default/"+path, nil)
+	require.NoError(t, err)
+	response, err := http.DefaultClient.Do(request)
+	require.NoError(t, err)
+	defer response.Body.Close()
+	body, err := io.ReadAll(response.Body)
+	require.NoError(t, err)
+	require.Equal(t, http.StatusOK, response.StatusCode, "%s", body)
+	return body
+}
+
+var payload = regexp.MustCompile(`"data":\s*"([A-Za-z0-9+/=]+)"`)
+
+// histories has the payloads of each workflow's history, as the Temporal UI gets them, by workflow type.
+func (r *rig) histories(t *testing.T, node string) map[string]string {
+	t.Helper()
+	list := fromJSON[struct {
+		Executions []struct {
+			Execution struct{ WorkflowID, RunID string }
+			Type      struct{ Name string }
+		}
+	}](t, r.fromUI(t, node, "workflows"))
+	histories := map[string]string{}
+	for _, workflow := range list.Executions {
+		path := "workflows/" + url.PathEscape(workflow.Execution.WorkflowID) + "/history?execution.runId=" + workflow.Execution.RunID
+		for _, match := range payload.FindAllSubmatch(r.fromUI(t, node, path), -1) {
+			text, err := base64.StdEncoding.DecodeString(string(match[1]))
+			require.NoError(t, err)
+			histories[workflow.Type.Name] += string(text) + "\n"
+		}
+	}
+	return histories
+}
+
+func TestTheUIShowsTheStandardsStepsAndNothingHoldsASecret(t *testing.T) {
+	r := up(t, "--domains", "2")
+	etcs := r.served(t, "etcs")
+	session := call(t, etcs, r.served(t, "rbc-a"))
+	r.cross(t, foreignB)
+	expect(t, etcs, lab.InTargetDomain)
+	hangUp(t, session)
+	require.NoError(t, r.Stop(within(t), train))
+	r.start(t, train)
+
+	for node, steps := range map[string]map[string]string{
+		train: {
+			"FRMCS Start of Operation": "7.1.1 step 2: ", "FRMCS Close of Operation": "7.1.2 step 1b: T_DEREGISTRATION_TIMER",
+			"Inter-FRMCS Domain Transition": "7.1.3.1 step 2: ", "Domain transition: Type I or III application": "7.1.3.2.1 step 1: ",
+			"MC Client readiness": "7.2.2 steps 1 and 2: ", "MC Client teardown": "7.2.4 step 3: ",
+			"OBapp Application Context": "7.3.1.1 steps 2 and 3: ", "Session initiation": "7.3.2.1 step 6: ",
+		},
+		homeGateway: {"MC Service Client readiness": "6.2.2 steps 1 and 2: ", "Incoming session invite": "6.3.2.3 step 3: T_INCOMING_SESSION"},
+	} {
+		var histories map[string]string
+		eventually(t, "the UI lists each procedure", func() bool {
+			histories = r.histories(t, node)
+			return !slices.ContainsFunc(keys(steps), func(name string) bool { return histories[name] == "" })
+		})
+		for name, step := range steps {
+			require.Contains(t, histories[name], step, name)
+		}
+	}
+
+	// The database holds every history, and its payloads are plain text.
+	glob := func(parts ...string) []string {
+		paths, err := filepath.Glob(filepath.Join(append([]string{r.Dir}, parts...)...))
+		require.NoError(t, err)
+		require.NotEmpty(t, paths)
+		return paths
+	}
+	token := regexp.MustCompile(`eyJ[\w-]{8,}\.eyJ`)
+	for _, path := range slices.Concat(glob("state", "*", "*.*"), glob("state", "*", "events", "*"), glob("logs", "*")) {
+		content := readFile(t, path)
+		require.False(t, strings.Contains(content, "eyJ") && token.MatchString(content), "%s holds a token", path)
+		for _, secret := range glob("secrets", "*") {
+			require.False(t, strings.Contains(content, strings.TrimSpace(readFile(t, secret))), "%s holds %s", path, secret)
+		}
+	}
+	require.Contains(t, readFile(t, filepath.Join(r.Gateways[train].State, "engine.db")), string(session.CallerID), "the search can see payloads")
+}
