@@ -135,7 +135,7 @@ func readBounded(path string) ([]byte, error) {
 
 // decode holds the document to its definition and returns it with defaults filled in.
 func decode[T any](doc *document) (*T, error) {
-	schema := doc.value.Context().CompileString(profileSchema).LookupPath(cue.ParsePath(definitions[doc.kind]))
+	schema := cuecontext.New().CompileString(profileSchema).LookupPath(cue.ParsePath(definitions[doc.kind]))
 	unified := schema.Unify(doc.value)
 	if err := unified.Validate(cue.Concrete(true)); err != nil {
 		return nil, doc.reportCUE(err)

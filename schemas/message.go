@@ -81,7 +81,7 @@ func validate(schema cue.Value, data []byte) error {
 	if err != nil {
 		return fmt.Errorf("the body is not JSON: %w", err)
 	}
-	err = schema.Unify(schema.Context().BuildExpr(expr)).Validate(cue.Concrete(true))
+	err = schema.Unify(cuecontext.New().BuildExpr(expr)).Validate(cue.Concrete(true))
 	if err == nil {
 		return nil
 	}

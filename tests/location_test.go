@@ -68,9 +68,9 @@ func TestEachKindOfLocationReport(t *testing.T) {
 
 	r.kill(t, train)
 	r.start(t, train)
-	for _, err := clock.Next(within(t)); err == nil; _, err = clock.Next(within(t)) {
-	}
-	listenAgain(t, clock)
+	clock.Gateway.Close()
+	clock.App = clock.Gateway.Resume(clock.DynamicID())
+	require.NoError(t, clock.Listen(within(t)))
 	eventually(t, "the subscription reports again", func() bool { return next(t, clock).Location != nil })
 }
 

@@ -46,7 +46,8 @@ func (p *Plane) readSocket(t *tunnel, s *socket) {
 		p.deliver(t, b, n)
 		return errno != unix.EAGAIN
 	}
-	for s.raw.Read(receive) == nil {
+	for err := error(nil); err == nil; {
+		err = s.raw.Read(receive)
 	}
 }
 

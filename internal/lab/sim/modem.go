@@ -127,7 +127,7 @@ func number(text string) int {
 }
 
 func dotted(octets []byte) string {
-	return strings.ReplaceAll(strings.Trim(fmt.Sprint(octets), "[]"), " ", ".")
+	return strings.ReplaceAll(strings.Trim(fmt.Sprintf("%d", octets), "[]"), " ", ".")
 }
 
 func (m *Modem) registrationLocked() string {

@@ -30,7 +30,7 @@ func (s *Server) events(x *exchange) *fffis.Refusal {
 	reader := s.Drivers.Directory.Attach(app.dynamicID(), stream)
 	x.w.Header().Set("Content-Type", "text/event-stream")
 	x.w.Header().Set("Cache-Control", "no-cache")
-	x.head(http.StatusOK)
+	_ = x.head(http.StatusOK)
 	if reader != nil {
 		defer reader.Detach()
 		s.pump(x, reader)

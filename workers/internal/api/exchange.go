@@ -63,7 +63,7 @@ func (s *Server) serve(audited bool, handle handler) http.HandlerFunc {
 		if refusal.URIResource = x.entry.Endpoint; len(path) < 3 {
 			refusal.URIResource = cut("https://"+r.Host+path, maxResource)
 		}
-		reply(x, refusal.Status, refusal.ErrorData)
+		_ = reply(x, refusal.Status, refusal.ErrorData)
 	}
 }
 
@@ -125,7 +125,7 @@ func (x *exchange) head(status int) *fffis.Refusal {
 func reply[T any](x *exchange, status int, body T) *fffis.Refusal {
 	x.w.Header().Set("Content-Type", "application/json")
 	_ = http.NewResponseController(x.w).SetWriteDeadline(time.Now().Add(writeTimeout))
-	x.head(status)
+	_ = x.head(status)
 	// A client that has gone needs no response.
 	_ = json.NewEncoder(x.w).Encode(body)
 	return nil

@@ -104,7 +104,7 @@ func (s *Server) openSession(x *exchange) *fffis.Refusal {
 	}
 	x.entry.SessionID = session.ID
 	x.locate(string(session.ID))
-	reply(x, http.StatusCreated, fffis.SessionOpenedData{SessionID: session.ID})
+	_ = reply(x, http.StatusCreated, fffis.SessionOpenedData{SessionID: session.ID})
 	_ = x.flush("")
 	return nil
 }
