@@ -15,6 +15,7 @@ require (
 	github.com/miekg/dns v1.1.74
 	github.com/paulmach/orb v0.13.0
 	github.com/pion/sdp/v3 v3.0.20
+	github.com/quic-go/quic-go v0.66.0
 	github.com/spf13/cobra v1.10.2
 	github.com/spf13/pflag v1.0.10
 	github.com/stretchr/testify v1.12.1

@@ -62,9 +62,14 @@ func (g *Gateway) remote(s state.Session, user state.User) schemas.Remote {
 // invite reserves the session's port and virtual address, and sends the INVITE as a user.
 func (g *Gateway) invite(ctx context.Context, s state.Session, user state.User) (*state.Connection, mcdata.SessionAnswer, error) {
 	remote := g.remote(s, user)
-	local, err := g.d.MC.SignallingAddress(user.Key())
+	signalling, err := g.d.MC.SignallingAddress(user.Key())
 	if err != nil {
 		return nil, mcdata.SessionAnswer{}, err
+	}
+	path := user.Route.For(s.Category)
+	local, err := path.Source(signalling)
+	if err != nil {
+		return nil, mcdata.SessionAnswer{}, state.Impossible.Refuse(err.Error())
 	}
 	virtualLike := s.Local
 	if len(remote.Network) > 0 {
@@ -84,7 +89,7 @@ func (g *Gateway) invite(ctx context.Context, s state.Session, user state.User) 
 	})
 	inside := tunnel.Pair{Near: s.Local, Far: reserved.Virtual}
 	return state.Connection{
-		Tunnel:  tunnel.Spec{PathMTU: user.Route.Path.MTU, Inside: inside, Wire: inside, Network: remote.Network},
+		Tunnel:  tunnel.Spec{PathMTU: path.MTU, DSCP: g.d.Profile.DSCP(s.Category), Inside: inside, Wire: inside, Network: remote.Network},
 		NextHop: g.d.Profile.ApplicationNetwork.NextHop(s.Local), Destination: reserved.Virtual,
 	}.WithDialog(dialog), answer, err
 }
@@ -129,8 +134,8 @@ func takeAnswer(c *state.Connection, answer mcdata.SessionAnswer) error {
 
 // Reinvite puts a session on its user's current path and connection.
 func (g *Gateway) Reinvite(ctx context.Context, m state.Move) (*state.Connection, error) {
-	moved := *m.Session.Connection
-	local, err := m.User.Route.Path.Source(moved.Tunnel.Peer.Addr())
+	moved, path := *m.Session.Connection, m.User.Route.For(m.Session.Category)
+	local, err := path.Source(moved.Tunnel.Peer.Addr())
 	if err != nil {
 		return nil, state.Impossible.Refuse(err.Error())
 	}
@@ -140,13 +145,16 @@ func (g *Gateway) Reinvite(ctx context.Context, m state.Move) (*state.Connection
 		return nil, err
 	}
 	dialog, err := g.d.MC.Reinvite(ctx, m.Session.ID, moved.Dialog.CallID, reserved.Local)
-	if errors.Is(err, mcclient.ErrDialogGone) {
+	switch {
+	case errors.Is(err, mcclient.ErrDialogGone):
 		return nil, state.SessionGone.Refuse(err.Error())
-	}
-	if err != nil {
+	case errors.Is(err, mcclient.ErrNotRegistered):
+		// The user's next registration asks again, and may be waiting for this step to end.
+		return nil, state.Impossible.Refuse(err.Error())
+	case err != nil:
 		return nil, err
 	}
-	moved.Tunnel.PathMTU = m.User.Route.Path.MTU
+	moved.Tunnel.PathMTU = path.MTU
 	return g.switchTo(m.Session, moved.WithDialog(dialog))
 }
 

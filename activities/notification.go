@@ -20,7 +20,7 @@ func keyOf(ctx context.Context, event fffis.Event) mailbox.Key {
 	case event.FinalAnswer != nil:
 		return mailbox.Key("answer " + event.FinalAnswer.SessionID())
 	case event.IncomingSession != nil:
-		return mailbox.Key("offer " + event.IncomingSession.SessionID)
+		return offerKey(event.IncomingSession.SessionID)
 	case event.SessionClosure != nil:
 		return mailbox.Key("closure " + event.SessionClosure.SessionID)
 	}
@@ -28,6 +28,8 @@ func keyOf(ctx context.Context, event fffis.Event) mailbox.Key {
 	content, _ := json.Marshal(event)
 	return mailbox.Key(fmt.Sprintf("%s %s %.4x", info.WorkflowExecution.RunID, info.ActivityID, sha256.Sum256(content)))
 }
+
+func offerKey(id fffis.SessionID) mailbox.Key { return mailbox.Key("offer " + id) }
 
 // unlessFull has a context cleared when its queue is full: the application then learns from a 401 that it missed events.
 func (g *Gateway) unlessFull(ctx context.Context, app fffis.StaticID, err error) error {
@@ -57,5 +59,5 @@ func (g *Gateway) PublishContext(_ context.Context, c state.Context) error {
 
 // BindContext publishes a context whose stream has opened, and notifies the application if it has service.
 func (g *Gateway) BindContext(ctx context.Context, c state.Context) error {
-	return g.unlessFull(ctx, c.App, g.d.Directory.Bind(c, keyOf(ctx, fffis.Event{})))
+	return g.unlessFull(ctx, c.App, g.d.Directory.Bind(c, keyOf(ctx, fffis.Event{}), g.d.MC.Ready))
 }

@@ -26,6 +26,7 @@ func (g *Gateway) ScreenOffer(_ context.Context, s state.Session) (state.Screeni
 		Network: !isApplication, DynamicID: now.Context.DynamicID, Bound: (now.Bound || !isApplication) && !now.Context.Leaving,
 		Full: now.Sessions > g.d.Hosted(s.App).MaxSessions, Category: g.categoryOf(s.Offer.Priority), Remote: callerOf(s.Offer),
 	}
+	screening.Announced = g.d.Directory.Posted(s.App, offerKey(s.ID))
 	screening.Allowed = !isApplication || app.IncomingSessions && app.Allows(screening.Remote, screening.Category) == nil
 	return screening, nil
 }
@@ -80,7 +81,7 @@ func (g *Gateway) accept(s state.Session) (*state.Connection, error) {
 	if index < 0 {
 		return nil, mcclient.ErrOfferGone
 	}
-	path := users[index].Route.Path
+	path := users[index].Route.For(s.Category)
 	local, err := path.Source(offer.Remote.Address.Addr())
 	if err != nil {
 		return nil, err
@@ -96,7 +97,7 @@ func (g *Gateway) accept(s state.Session) (*state.Connection, error) {
 		return nil, err
 	}
 	spec := tunnel.Spec{
-		Local: reserved.Local, Peer: offer.Remote.Address, PeerSourcePort: offer.Remote.SourcePort, PathMTU: path.MTU,
+		Local: reserved.Local, Peer: offer.Remote.Address, PeerSourcePort: offer.Remote.SourcePort, PathMTU: path.MTU, DSCP: g.d.Profile.DSCP(s.Category),
 		Inside: tunnel.Pair{Near: s.Local, Far: reserved.Virtual}, Network: network.Prefixes,
 	}
 	answer := mcdata.SessionAnswer{Hosts: []netip.Addr{s.Local}}

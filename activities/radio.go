@@ -50,8 +50,9 @@ func (g *Gateway) InspectRadio(ctx context.Context, r state.RadioRequest) (beare
 	return g.d.Bearers[r.Radio].Inspect(ctx), ctx.Err()
 }
 
-// PublishTransport shows the radios to the operator API and the location service.
+// PublishTransport shows the radios to the Multipath Client, the operator API and the location service.
 func (g *Gateway) PublishTransport(_ context.Context, transport state.Transport) error {
+	g.followWithMultipath(transport)
 	g.d.Directory.SetTransport(transport)
 	return g.d.Served(transport)
 }

@@ -38,3 +38,8 @@ partners: [{
 	secret:         "file:secrets/interconnect"
 	aliases: ["id035001.ty01.cc00d.ertms"]
 }]
+
+pcfs: [
+	{url: "https://mpgw.a.example:8444", ca: "pki/domain-a.crt", networks: ["10.1.128.0/17", "fd00:1:ff::/112"]},
+	{url: "https://pcf.a.example", ca: "pki/core-a.crt", networks: ["fd00:1::/32"]},
+]

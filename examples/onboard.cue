@@ -16,6 +16,7 @@ radios: [
 	{name: "radio-2", interface: "wwan1", modem: port: "/dev/ttyUSB6"},
 ]
 gnss: gpsd: "127.0.0.1:2947"
+multipath: {certificate: "pki/train-1.crt", key: "pki/train-1.key", bearers: [{name: "wifi", interface: "wlan0"}]}
 
 timers: {T_RETRY_MCUSR_MIG: "1s", N_RETRY_MCUSR_MIG: 10}
 
@@ -29,6 +30,7 @@ domains: [
 		configurationServer: "https://mcx.a.example:8443/xcap"
 		ca:                  "pki/domain-a.crt"
 		networks: ["192.0.2.0/24"]
+		multipath: gateway: "mpgw.a.example:8444"
 	},
 	{
 		plmn:  "001-02"

@@ -16,8 +16,8 @@ var update = flag.Bool("update", false, "rewrite docs/state-machines.md")
 func TestTheManualShowsTheTables(t *testing.T) {
 	const page = "../docs/state-machines.md"
 	want := strings.Join([]string{
-		"# State machines\n\nThe workflows step these tables. `go test ./machines -update` generates this page from them.\n",
-		Binding.Diagram(), Session.Diagram(), MCUser.Diagram(), Radio.Diagram(),
+		"# State machines\n\nThe workflows step these tables, and the multipath code the last. `go test ./machines -update` generates this page from them.\n",
+		Binding.Diagram(), Session.Diagram(), MCUser.Diagram(), Radio.Diagram(), Path.Diagram(),
 	}, "\n")
 	if *update {
 		require.NoError(t, os.WriteFile(page, []byte(want), 0o644))
@@ -66,4 +66,5 @@ func TestEveryStateIsReachedAndCanBeLeft(t *testing.T) {
 	assertNoDeadEnd(t, Session, 6, Closed)
 	assertNoDeadEnd(t, MCUser, 6, UserDeregistered)
 	assertNoDeadEnd(t, Radio, 4, RadioOff)
+	assertNoDeadEnd(t, Path, 4, PathUp)
 }

@@ -15,6 +15,7 @@ type Domain struct {
 	MaxRegistration Duration     `json:"maxRegistration"`
 	Users           []DomainUser `json:"users"`
 	Partners        []Partner    `json:"partners"`
+	PCFs            []PCF        `json:"pcfs"`
 }
 
 // DomainListen holds a domain's listening addresses. An empty SIP address turns that transport off.

@@ -22,7 +22,7 @@ const MaxProfileSize = 4 << 20
 var profileSchema string
 
 var definitions = map[Kind]string{
-	KindOnboard: "#Onboard", KindTrackside: "#Trackside", KindApplication: "#Application", KindDomain: "#Domain",
+	KindOnboard: "#Onboard", KindTrackside: "#Trackside", KindApplication: "#Application", KindDomain: "#Domain", KindMultipath: "#MultipathGateway",
 }
 
 // Vet checks a profile of any kind. Faults in its content come back as Problems.
@@ -36,6 +36,8 @@ func Vet(path string) (Kind, error) {
 		_, err = doc.application()
 	case KindDomain:
 		_, err = doc.domain()
+	case KindMultipath:
+		_, err = doc.multipathGateway()
 	default:
 		_, err = doc.gateway()
 	}
@@ -58,6 +60,15 @@ func LoadDomain(path string) (*Domain, error) {
 		return nil, err
 	}
 	return doc.domain()
+}
+
+// LoadMultipathGateway does the same for a Multipath Gateway.
+func LoadMultipathGateway(path string) (*MultipathGateway, error) {
+	doc, err := openKind(path, KindMultipath)
+	if err != nil {
+		return nil, err
+	}
+	return doc.multipathGateway()
 }
 
 // document is one profile file and the problems found in it so far.
@@ -109,7 +120,7 @@ func open(path string) (*document, error) {
 	kind, _ := doc.value.LookupPath(cue.ParsePath("kind")).String()
 	doc.kind = Kind(kind)
 	if definitions[doc.kind] == "" {
-		doc.report("kind", `must be "onboard", "trackside", "application" or "domain"`)
+		doc.report("kind", `must be "onboard", "trackside", "application", "domain" or "mpgateway"`)
 		return nil, doc.problems
 	}
 	return doc, nil
@@ -170,6 +181,9 @@ func (d *document) gateway() (*Gateway, error) {
 		g.StartDomain = g.HomeDomain
 	}
 	d.resolve(&g.API.Certificate, &g.API.Key, &g.API.ClientCA)
+	if g.Multipath != nil {
+		d.resolve(&g.Multipath.Certificate, &g.Multipath.Key)
+	}
 	for i := range g.Domains {
 		d.resolve(&g.Domains[i].CA)
 	}
@@ -218,7 +232,25 @@ func (d *document) domain() (*Domain, error) {
 		d.resolve(&domain.Partners[i].CA)
 		d.resolveSecret(&domain.Partners[i].Secret)
 	}
+	d.resolvePCFs(domain.PCFs)
 	return domain, d.problems.orNil()
+}
+
+func (d *document) multipathGateway() (*MultipathGateway, error) {
+	g, err := decode[MultipathGateway](d)
+	if err != nil {
+		return nil, err
+	}
+	d.checkMultipathGateway(g)
+	d.resolve(&g.Certificate, &g.Key, &g.ClientCA)
+	d.resolvePCFs(g.PCFs)
+	return g, d.problems.orNil()
+}
+
+func (d *document) resolvePCFs(pcfs []PCF) {
+	for i := range pcfs {
+		d.resolve(&pcfs[i].CA)
+	}
 }
 
 func (d *document) resolve(paths ...*string) {

@@ -66,6 +66,9 @@ func TestAFaultIsNamedByFileLineAndField(t *testing.T) {
 		{"etcs.yaml", `file:secrets/etcs.login`, `hunter2`, "mcUser.password", "must be a reference"},
 		{"etcs.yaml", `atp-compl`, `express`, "allowedCategories", "is not in categories"},
 		{"trackside.cue", `dns: ["172.16.1.53"]`, `dns: ["172.16.2.53"]`, "networks[0].dns", "inside its prefixes"},
+		{"mpgateway.cue", `"splitting"`, `"striping"`, "policies.tcms.method", "must be switching, splitting or duplication"},
+		{"mpgateway.cue", `"10.1.128.0/17"`, `"fd00:2::/64"`, "addressPools[1]", "IPv6 appears twice"},
+		{"mpgateway.cue", `nonFrmcs: false`, `{nonFrmcs: false, protocol: "mptcp"}`, `policies."atp-regular".nonFrmcs`, "cannot be false with mptcp"},
 		{"domain.cue", `sip:guest@b.example`, `sip:guest@c.example`, "users[4].primaryId", "is not in partners"},
 	} {
 		t.Run(c.field, func(t *testing.T) {

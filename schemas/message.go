@@ -31,10 +31,16 @@ const (
 //go:embed fffis.cue
 var fffisSchema string
 
+//go:embed fsmpm.cue
+var multipathSchema string
+
+// FSMPM names the structures of the multipath control link, where a function takes an API.
+const FSMPM fffis.API = "fsmpm"
+
 var messageSchema struct {
 	sync.Mutex
-	root cue.Value
-	uses int
+	roots map[fffis.API]cue.Value
+	uses  int
 }
 
 // CheckMessage holds a JSON document to a structure exactly: unknown members are faults.
@@ -65,11 +71,15 @@ func withStructure(api fffis.API, structure Structure, use func(cue.Value) error
 	messageSchema.Lock()
 	defer messageSchema.Unlock()
 	if messageSchema.uses%messagesPerContext == 0 {
-		messageSchema.root = cuecontext.New().CompileString(fffisSchema)
+		ctx := cuecontext.New()
+		annexes := ctx.CompileString(fffisSchema)
+		messageSchema.roots = map[fffis.API]cue.Value{
+			fffis.OBapp: annexes.LookupPath(cue.ParsePath("#OBapp")), fffis.TSapp: annexes.LookupPath(cue.ParsePath("#TSapp")),
+			FSMPM: ctx.CompileString(multipathSchema).LookupPath(cue.ParsePath("#FSMPM")),
+		}
 	}
 	messageSchema.uses++
-	annex := map[fffis.API]string{fffis.OBapp: "#OBapp", fffis.TSapp: "#TSapp"}[api]
-	schema := messageSchema.root.LookupPath(cue.ParsePath(annex + "." + string(structure)))
+	schema := messageSchema.roots[api].LookupPath(cue.ParsePath(string(structure)))
 	if !schema.Exists() {
 		return fmt.Errorf("%s has no structure %s", api, structure)
 	}

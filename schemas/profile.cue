@@ -24,6 +24,7 @@ import (
 #Count:    (int & >=0 & <=1000) | error("must be a whole number from 0 to 1000")
 #Secret:   =~"^(file|env):.+$" | error("must be a reference, file:PATH or env:NAME, and never the secret itself")
 #Duration: (number & >=0 & <=1e7) | =~"^([0-9]+(\\.[0-9]+)?(ms|s|m|h))+$" | error("must be seconds, or a duration such as \"500ms\" or \"5s\"")
+#FiveQI:   4 | 5 | 8 | 65 | 69 | error("must be a 5QI of FRMCS: 4, 5, 8, 65 or 69")
 
 // Each retry policy is a fixed interval T and N repeats after the first attempt.
 #Timers: {
@@ -43,6 +44,9 @@ import (
 	T_SESSION_SETUP:    *"32s" | #Duration
 	T_SESSION_EXPIRES:  *"10m" | #Duration
 	T_REGISTER_EXPIRES: *"10m" | #Duration
+
+	T_MULTIPATH_DISCOVERY: *"2s" | #Duration
+	T_MULTIPATH_LOSS:      *"10s" | #Duration
 }
 
 #SIPCredentials: {username!: #SIPUser, password!: #Secret}
@@ -123,6 +127,9 @@ import (
 	// On board only. The home-routed DNN is the home domain's, used while abroad.
 	dnn:           *"frmcs" | #DNN
 	homeRoutedDnn: *"frmcs-home" | #DNN
+
+	// The name of the domain's Multipath Gateway, and the DNS servers to ask in place of the radio's.
+	multipath?: {gateway!: #HostPort, dns: [...#IP]}
 }
 
 // Without an entry, a remoteId that starts with sip: is an MC service ID and any other is a
@@ -177,6 +184,12 @@ import (
 		ato:           *110500 | _
 		tcms:          *111900 | _
 	}
+
+	// The 5QI of each priority, which decides the DSCP of its tunnels. One that is not listed has 8.
+	fiveQi: {
+		[=~"^[1-9][0-9]{5}$"]: #FiveQI
+		"110400":              *4 | _
+	}
 	homeDomain!: #PLMN
 	domains!: [...#DomainAccess]
 	remotes: [...#Remote]
@@ -189,6 +202,9 @@ import (
 #Radio: {
 	name!:     #Name
 	interface: #Device
+
+	// What the Multipath Gateway is told. TS 27.007 has no command that reads the bands.
+	bands: *["n100", "n101"] | [...=~"^n[0-9]{1,3}$"] | error("must list NR bands, such as n101")
 
 	// Without a modem the interface is used as the host has set it up.
 	modem?: {
@@ -220,6 +236,20 @@ import (
 
 	// Entering one is a Network Transition Trigger for its domain.
 	areas: [...#Area]
+
+	// Turns the Multipath Client on, in the domains that name a Multipath Gateway.
+	multipath?: {
+		certificate!: #Text
+		key!:         #Text
+		device:       *"frmcs-mp" | #Device
+		protocols: *["quic", "mptcp", "tunnel"] | [...("quic" | "mptcp" | "tunnel")] | error("must list quic, mptcp or tunnel")
+
+		// With the outcome "tunnel", the train and not the gateway chooses.
+		tunnelMethod: *"duplication" | "switching" | error("must be duplication or switching")
+
+		// Interfaces into networks other than FRMCS, as the host has set them up.
+		bearers: [...{name!: #Name, interface: #Device}]
+	}
 }
 
 // A network that trains reach through host-to-network sessions (TS 103 765-4 6.1.2).
@@ -270,6 +300,13 @@ import (
 	aliases: [...#Id]
 }
 
+// Who takes QoS requests over N5 for addresses in these networks. It is shown the node's own certificate.
+#PCF: {
+	url!: #HTTPS
+	ca!:  #Text
+	networks!: [...#Prefix]
+}
+
 #Domain: {
 	kind!:        "domain"
 	version!:     #Version
@@ -290,4 +327,62 @@ import (
 	maxRegistration: *"1h" | #Duration
 	users!: [...#DomainUser]
 	partners: [...#Partner]
+
+	// The Multipath Gateway counts as the PCF of its address pools.
+	pcfs: [...#PCF]
+}
+
+#Policy: {
+	protocol: *"quic" | "mptcp" | "tunnel" | "none" | error("must be quic, mptcp, tunnel or none")
+
+	// For quic only. The kernel schedules mptcp, and the train a tunnel.
+	method: "switching" | "splitting" | "duplication" | error("must be switching, splitting or duplication")
+	fiveQi: #FiveQI
+
+	// Whether bearers other than FRMCS radios may carry the dataflow.
+	nonFrmcs: *true | bool
+
+	// How long a queue the dataflow may build up on a link. Zero leaves that to the protocol.
+	queueTarget: #Duration
+}
+
+#MultipathGateway: {
+	kind!:    "mpgateway"
+	version!: #Version
+	name!:    #Name
+
+	// The control link and the N5 proxy. The certificate must have the name that trains look up.
+	listen:       *":8444" | #HostPort
+	certificate!: #Text
+	key!:         #Text
+	clientCa!:    #Text
+
+	// Certificate names of the trains, or "*" for all under clientCa; of those who may ask for QoS; and of those who may read the status.
+	clients!: [...#Text]
+	applicationFunctions: [...#Text]
+	operators: [...#Text]
+
+	// Each policy takes one UDP and TCP port from here up, in the order of the names.
+	firstPort: *8450 | #Port
+	device:    *"frmcs-mp" | #Device
+
+	// Where dataflows get their addresses, one pool for each IP version. The network must route them to this host.
+	addressPools!: [...#Prefix]
+
+	// What trains may reach through a dataflow, and the DNS servers there. Empty networks allow everything.
+	networks: [...#Prefix]
+	dns: [...#IP]
+
+	// How long the dataflows of a train that is not heard from are kept.
+	leaseTime: *"1h" | #Duration
+
+	// By communication category. "signalling" is SIP and logins; "default" also serves categories that are not listed.
+	policies: {
+		[#Text]: #Policy
+		[!~"^(signalling|atp-regular)$"]: {method: *"switching" | _, fiveQi: *8 | _, queueTarget: *"5ms" | _}
+		signalling: {method: *"duplication" | _, fiveQi: *69 | _, queueTarget: *0 | _}
+		"atp-regular": {method: *"duplication" | _, fiveQi: *4 | _, queueTarget: *0 | _}
+		default: _
+	}
+	pcfs: [...#PCF]
 }

@@ -21,6 +21,7 @@ const (
 	KindTrackside   Kind = "trackside"
 	KindApplication Kind = "application"
 	KindDomain      Kind = "domain"
+	KindMultipath   Kind = "mpgateway"
 )
 
 // GSMR as a start domain keeps the radios off until the first Network Transition Trigger.
@@ -79,6 +80,8 @@ type Timers struct {
 	SessionSetup        Duration `json:"T_SESSION_SETUP"`
 	SessionExpires      Duration `json:"T_SESSION_EXPIRES"`
 	RegisterExpires     Duration `json:"T_REGISTER_EXPIRES"`
+	MultipathDiscovery  Duration `json:"T_MULTIPATH_DISCOVERY"`
+	MultipathLoss       Duration `json:"T_MULTIPATH_LOSS"`
 }
 
 // Credentials are a user name and a reference to its password.
@@ -160,17 +163,18 @@ type SIPServer struct {
 
 // DomainAccess is what a gateway knows of one FRMCS domain.
 type DomainAccess struct {
-	PLMN                fffis.PLMN     `json:"plmn"`
-	Realm               Realm          `json:"realm"`
-	SIP                 SIPServer      `json:"sip"`
-	PSI                 SIPURI         `json:"psi"`
-	IdentityServer      string         `json:"identityServer"`
-	ConfigurationServer string         `json:"configurationServer"`
-	ClientID            string         `json:"clientId"`
-	CA                  string         `json:"ca"`
-	Networks            []netip.Prefix `json:"networks"`
-	DNN                 string         `json:"dnn"`
-	HomeRoutedDNN       string         `json:"homeRoutedDnn"`
+	PLMN                fffis.PLMN       `json:"plmn"`
+	Realm               Realm            `json:"realm"`
+	SIP                 SIPServer        `json:"sip"`
+	PSI                 SIPURI           `json:"psi"`
+	IdentityServer      string           `json:"identityServer"`
+	ConfigurationServer string           `json:"configurationServer"`
+	ClientID            string           `json:"clientId"`
+	CA                  string           `json:"ca"`
+	Networks            []netip.Prefix   `json:"networks"`
+	DNN                 string           `json:"dnn"`
+	HomeRoutedDNN       string           `json:"homeRoutedDnn"`
+	Multipath           *MultipathAccess `json:"multipath,omitempty"`
 }
 
 // Remote maps a remoteId to an MC service ID or a functional alias.
@@ -238,6 +242,7 @@ type Modem struct {
 type Radio struct {
 	Name      RadioName `json:"name"`
 	Interface string    `json:"interface"`
+	Bands     []string  `json:"bands"`
 	Modem     *Modem    `json:"modem,omitempty"`
 }
 
@@ -273,6 +278,7 @@ type Gateway struct {
 	UserPlane          UserPlane                                `json:"userPlane"`
 	Timers             Timers                                   `json:"timers"`
 	Categories         map[fffis.CommunicationCategory]Priority `json:"categories"`
+	FiveQI             map[Priority]FiveQI                      `json:"fiveQi"`
 	HomeDomain         fffis.PLMN                               `json:"homeDomain"`
 	Domains            []DomainAccess                           `json:"domains"`
 	Remotes            []Remote                                 `json:"remotes"`
@@ -280,10 +286,11 @@ type Gateway struct {
 	ApplicationFiles   []string                                 `json:"applicationFiles"`
 
 	// On board only.
-	Radios      []Radio    `json:"radios,omitempty"`
-	StartDomain fffis.PLMN `json:"startDomain,omitempty"`
-	GNSS        *GNSS      `json:"gnss,omitempty"`
-	Areas       []Area     `json:"areas,omitempty"`
+	Radios      []Radio          `json:"radios,omitempty"`
+	StartDomain fffis.PLMN       `json:"startDomain,omitempty"`
+	GNSS        *GNSS            `json:"gnss,omitempty"`
+	Areas       []Area           `json:"areas,omitempty"`
+	Multipath   *MultipathClient `json:"multipath,omitempty"`
 
 	// Trackside only.
 	ServiceInterface string    `json:"serviceInterface,omitempty"`

@@ -63,6 +63,12 @@ func (d *document) checkGateway(g *Gateway, places []place) {
 	for i, radio := range g.Radios {
 		radios.check(d, d.entry("radios", i), "name", radio.Name)
 	}
+	if g.Multipath != nil {
+		for i, bearer := range g.Multipath.Bearers {
+			radios.check(d, d.entry("multipath.bearers", i), "name", bearer.Name)
+		}
+		d.checkMultipathClient(g)
+	}
 	if g.Kind == KindOnboard && (len(g.Radios) < 1 || len(g.Radios) > 8) {
 		d.report("radios", "must list 1 to 8 radios")
 	}
@@ -139,6 +145,8 @@ func (d *document) checkTimers(t Timers) {
 	// RFC 4028 allows no session interval under 90 s.
 	d.checkRange("timers.T_SESSION_EXPIRES", t.SessionExpires, 90*time.Second, day)
 	d.checkRange("timers.T_REGISTER_EXPIRES", t.RegisterExpires, time.Second, 7*day)
+	d.checkRange("timers.T_MULTIPATH_DISCOVERY", t.MultipathDiscovery, shortest, time.Minute)
+	d.checkRange("timers.T_MULTIPATH_LOSS", t.MultipathLoss, time.Second, time.Hour)
 }
 
 func (d *document) checkRange(field string, value Duration, least, most time.Duration) {
@@ -171,6 +179,46 @@ func (d *document) checkDomain(domain *Domain) {
 		}
 		if _, known := domain.Partner(user.PrimaryID.Realm()); user.PrimaryID != "" && !known {
 			d.reportAt(at, "primaryId", "%s is not in partners", user.PrimaryID.Realm())
+		}
+	}
+}
+
+func (d *document) checkMultipathClient(g *Gateway) {
+	if !slices.ContainsFunc(g.Domains, func(domain DomainAccess) bool { return domain.Multipath != nil }) {
+		d.report("multipath", "has no effect: no entry of domains names a Multipath Gateway")
+	}
+	if len(g.Multipath.Bearers) > 7 {
+		d.report("multipath.bearers", "must list at most 7 bearers")
+	}
+	if len(g.Categories) >= MaxDataflows {
+		d.report("categories", "must have fewer than %d entries with multipath", MaxDataflows)
+	}
+	if g.Multipath.Device == g.UserPlane.Device {
+		d.report("multipath.device", "must differ from userPlane.device")
+	}
+}
+
+func (d *document) checkMultipathGateway(g *MultipathGateway) {
+	d.checkRange("leaseTime", g.LeaseTime, time.Second, 30*24*time.Hour)
+	versions := unique[string]{}
+	for i, pool := range g.AddressPools {
+		field := fmt.Sprintf("addressPools[%d]", i)
+		versions.check(d, place{doc: d}, field, map[bool]string{true: "IPv4", false: "IPv6"}[pool.Addr().Is4()])
+		if pool.Addr().BitLen()-pool.Bits() < 4 {
+			d.report(field, "%s is too small for the dataflows of one train", pool)
+		}
+	}
+	if len(g.AddressPools) == 0 {
+		d.report("addressPools", "must list a pool")
+	}
+	if int(g.FirstPort)+len(g.Policies) > 1<<16 {
+		d.report("firstPort", "leaves too few ports for %d policies", len(g.Policies))
+	}
+	for category, policy := range g.Policies {
+		at := place{d, fmt.Sprintf("policies.%q.", category)}
+		d.checkRange(at.prefix+"queueTarget", policy.QueueTarget, 0, time.Second)
+		if policy.Protocol == ProtocolMPTCP && !policy.NonFRMCS {
+			d.reportAt(at, "nonFrmcs", "cannot be false with mptcp: the kernel uses every path")
 		}
 	}
 }

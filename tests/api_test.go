@@ -66,7 +66,7 @@ func (w wire) send(t *testing.T, line, body string, status int, structure schema
 	if structure == "" {
 		require.Empty(t, content, line)
 	} else {
-		require.Equal(t, "application/json", response.Header.Get("Content-Type"))
+		require.Regexp(t, `^application/(problem\+)?json$`, response.Header.Get("Content-Type"))
 		require.NoError(t, schemas.CheckMessage(w.api, structure, content), "%s: %s", line, content)
 	}
 	return content, response.Header

@@ -78,8 +78,18 @@ func TestTheEventsOfEachTypeAtEachBorderWithNoSession(t *testing.T) {
 	r.expectClosing(t, apps)
 }
 
+// withAndWithoutMultipath runs a test whose course depends on what a radio carries.
+func withAndWithoutMultipath(t *testing.T, test func(*testing.T, *rig), flags ...string) {
+	for _, mode := range []string{"quic", "off"} {
+		t.Run("multipath "+mode, func(t *testing.T) { test(t, up(t, append([]string{"--multipath", mode}, flags...)...)) })
+	}
+}
+
 func TestTheEventsOfEachTypeAtEachBorderWithASession(t *testing.T) {
-	r := up(t)
+	withAndWithoutMultipath(t, checkBordersWithSessions)
+}
+
+func checkBordersWithSessions(t *testing.T, r *rig) {
 	apps := r.bindAll(t, looseOnBoard, lab.InService)
 	ground := r.bindAll(t, []string{"rbc-a", "rbc-b", "rbc-c", "tcms-ts"}, lab.InService)
 	homeRouted := call(t, apps["tcms"], ground["tcms-ts"])
@@ -112,7 +122,9 @@ func TestTheEventsOfEachTypeAtEachBorderWithASession(t *testing.T) {
 		carries(t, kept)
 		hangUp(t, kept)
 		require.NoError(t, stream.Echo(within(t), echoSize))
-		requireOnServingRadio(t, r, "tcms")
+		if !r.isCarried(t, "tcms", home) {
+			requireOnServingRadio(t, r, "tcms")
+		}
 		for _, app := range apps {
 			expectNothingElse(t, app)
 		}
@@ -135,8 +147,9 @@ func requireOnServingRadio(t *testing.T, r *rig, name string) {
 	require.Contains(t, toHome, r.application(t, name).Sessions[0].Local.Addr())
 }
 
-func TestADualMCIDLosesNoPacketOnAnyBorder(t *testing.T) {
-	r := up(t)
+func TestADualMCIDLosesNoPacketOnAnyBorder(t *testing.T) { withAndWithoutMultipath(t, checkDualMCID) }
+
+func checkDualMCID(t *testing.T, r *rig) {
 	etcs := r.served(t, "etcs")
 	ground := r.bindAll(t, []string{"rbc-a", "rbc-b", "rbc-c"}, lab.InService)
 	old := call(t, etcs, ground["rbc-a"])
@@ -260,7 +273,7 @@ func TestASessionAskedForTooEarlyMovesOverUnnoticed(t *testing.T) {
 func TestATransitionFinishesAfterACrash(t *testing.T) {
 	for moment, reached := range map[string]func(*testing.T, *rig) bool{
 		"the trigger is stored": func(*testing.T, *rig) bool { return true },
-		"the radio has a path":  func(t *testing.T, r *rig) bool { return len(r.logged(t, train, "transport path established")) > 1 },
+		"the radio serves":      func(t *testing.T, r *rig) bool { return len(r.logged(t, train, "served")) > 1 },
 		"the users are retrying": func(t *testing.T, r *rig) bool {
 			return len(r.failedRegistrations(t, "etcs")) > 0 && len(r.failedRegistrations(t, "ato")) > 0
 		},

@@ -64,7 +64,7 @@ func (p running) terminate(t *testing.T) {
 }
 
 func TestTheDemosPass(t *testing.T) {
-	for _, args := range [][]string{{"demo"}, {"demo", "border"}} {
+	for _, args := range [][]string{{"demo"}, {"demo", "border"}, {"demo", "multipath"}} {
 		t.Run(strings.Join(args, " "), func(t *testing.T) {
 			t.Parallel()
 			output := run(t, 0, frmcs, args...)
@@ -106,6 +106,11 @@ func TestTheLabAndFrmcsctlFromAShell(t *testing.T) {
 	require.Contains(t, inLab(0, "exec", lab.Train, "--", "cat", "/proc/net/dev"), "frmcs0")
 	inLab(7, "exec", "etcs", "--", "sh", "-c", "exit 7")
 	require.Contains(t, inLab(1, "exec", "moon", "--", "true"), `no host "moon"`)
+	inLab(0, "shape", radio1, "--delay", "1ms", "--loss", "0.1", "--rate", "100")
+	require.Contains(t, inLab(1, "shape", radio1, "--loss", "101"), "from 0 to 100")
+	inLab(0, "cut", radio1)
+	inLab(0, "restore", radio1)
+	require.Contains(t, inLab(1, "cut", "radio-9"), `no link "radio-9"`)
 	inLab(0, "cross", "--wait", "001-01")
 	inLab(0, "kill", "trackside-b")
 	require.Contains(t, inLab(1, "kill", "trackside-b"), "is not running")
@@ -118,7 +123,7 @@ func TestTheLabAndFrmcsctlFromAShell(t *testing.T) {
 }
 
 func TestANodeRefusesABadProfileByFileLineAndField(t *testing.T) {
-	for _, role := range []string{"onboard", "trackside", "domain"} {
+	for _, role := range []string{"onboard", "trackside", "domain", "mpgateway"} {
 		example := filepath.Join("..", "examples", role+".cue")
 		require.Contains(t, run(t, 0, frmcsctl, "profile", "vet", example), "a valid "+role+" profile")
 

@@ -67,6 +67,8 @@ func TestTheUIShowsTheStandardsStepsAndNothingHoldsASecret(t *testing.T) {
 			"FRMCS Start of Operation": "7.1.1 step 2: ", "FRMCS Close of Operation": "7.1.2 step 1b: T_DEREGISTRATION_TIMER",
 			"Inter-FRMCS Domain Transition": "7.1.3.1 step 2: ", "Domain transition: Type I or III application": "7.1.3.2.1 step 1: ",
 			"MC Client readiness": "7.2.2 steps 1 and 2: ", "MC Client teardown": "7.2.4 step 3: ",
+			"FRMCS Multipath discovery": "5.3.7.1 steps 1 and 2: ", "FRMCS Multipath capability negotiation": "5.3.7.3 points 1 and 2: ",
+			"FRMCS Multipath datapath selection": "5.3.7.2 steps 1 to 3: ", "FRMCS Multipath cleanup": "5.3.7.7: ",
 			"OBapp Application Context": "7.3.1.1 steps 2 and 3: ", "Session initiation": "7.3.2.1 step 6: ",
 		},
 		homeGateway: {"MC Service Client readiness": "6.2.2 steps 1 and 2: ", "Incoming session invite": "6.3.2.3 step 3: T_INCOMING_SESSION"},

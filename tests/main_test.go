@@ -1,15 +1,19 @@
 package tests
 
 import (
+	"flag"
 	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
+	"strconv"
 	"testing"
 
 	// The test cache sees only imports, so these make a change to any role run the tests again.
 	_ "github.com/frmcs/frmcs/internal/demo"
 	_ "github.com/frmcs/frmcs/workers/domain"
+	_ "github.com/frmcs/frmcs/workers/mpgateway"
 	_ "github.com/frmcs/frmcs/workers/onboard"
 )
 
@@ -29,6 +33,8 @@ func buildAndRun(m *testing.M) int {
 		fmt.Fprintf(os.Stderr, "build the commands: %v\n%s", err, output)
 		return 1
 	}
+	// A lab spends much of its time waiting, so one more than the processors keeps them busy. A flag still overrides this.
+	_ = flag.Set("test.parallel", strconv.Itoa(runtime.GOMAXPROCS(0)+1))
 	frmcs, frmcsctl = filepath.Join(dir, "frmcs"), filepath.Join(dir, "frmcsctl")
 	return m.Run()
 }

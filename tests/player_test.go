@@ -3,6 +3,7 @@ package tests
 import (
 	"net/netip"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -14,7 +15,7 @@ import (
 
 const echoSize = 64 << 10
 
-func (r *rig) bind(t *testing.T, name string, first ...fffis.Event) *lab.App {
+func (r *rig) bind(t testing.TB, name string, first ...fffis.Event) *lab.App {
 	t.Helper()
 	app, err := r.Bind(within(t), name)
 	require.NoError(t, err)
@@ -24,13 +25,13 @@ func (r *rig) bind(t *testing.T, name string, first ...fffis.Event) *lab.App {
 }
 
 // served binds a loose-coupled application that has service at once.
-func (r *rig) served(t *testing.T, name string) *lab.App {
+func (r *rig) served(t testing.TB, name string) *lab.App {
 	t.Helper()
 	return r.bind(t, name, lab.InService)
 }
 
 // next takes an event, and holds it to its annex.
-func next(t *testing.T, app *lab.App) fffis.Event {
+func next(t testing.TB, app *lab.App) fffis.Event {
 	t.Helper()
 	event, err := app.Next(within(t))
 	require.NoError(t, err, "%s waited for an event", app.Place.StaticID)
@@ -45,28 +46,28 @@ func eventType(api fffis.API) schemas.Structure {
 	return "TsEventType"
 }
 
-func expect(t *testing.T, app *lab.App, events ...fffis.Event) {
+func expect(t testing.TB, app *lab.App, events ...fffis.Event) {
 	t.Helper()
 	for _, want := range events {
 		require.JSONEq(t, lab.Text(want), lab.Text(next(t, app)), "the next event of %s", app.Place.StaticID)
 	}
 }
 
-func expectEnd(t *testing.T, app *lab.App) {
+func expectEnd(t testing.TB, app *lab.App) {
 	t.Helper()
 	event, err := app.Next(within(t))
 	require.ErrorIs(t, err, client.ErrStreamEnded, "%s got %s", app.Place.StaticID, lab.Text(event))
 }
 
 // expectNothingElse provokes an event, which must be the next: the stream keeps its order.
-func expectNothingElse(t *testing.T, apps ...*lab.App) {
+func expectNothingElse(t testing.TB, apps ...*lab.App) {
 	t.Helper()
 	for _, app := range apps {
 		expectFailure(t, app, request(t, app, "nobody"), "")
 	}
 }
 
-func request(t *testing.T, app *lab.App, remote fffis.RemoteID) fffis.SessionID {
+func request(t testing.TB, app *lab.App, remote fffis.RemoteID) fffis.SessionID {
 	t.Helper()
 	id, err := app.RequestSession(within(t), app.Request(remote, app.Place.IPv6))
 	require.NoError(t, err)
@@ -74,7 +75,7 @@ func request(t *testing.T, app *lab.App, remote fffis.RemoteID) fffis.SessionID 
 }
 
 // expectFailure takes a failed final answer, with any cause if none is given, and returns its detail.
-func expectFailure(t *testing.T, app *lab.App, id fffis.SessionID, cause fffis.Cause) string {
+func expectFailure(t testing.TB, app *lab.App, id fffis.SessionID, cause fffis.Cause) string {
 	t.Helper()
 	event := next(t, app)
 	require.True(t, event.FinalAnswer != nil && event.FinalAnswer.Failed != nil, "%s got %s", app.Place.StaticID, lab.Text(event))
@@ -86,7 +87,7 @@ func expectFailure(t *testing.T, app *lab.App, id fffis.SessionID, cause fffis.C
 	return failure.Detail
 }
 
-func offered(t *testing.T, app *lab.App) fffis.SessionID {
+func offered(t testing.TB, app *lab.App) fffis.SessionID {
 	t.Helper()
 	offer, err := app.Offered(within(t))
 	require.NoError(t, err)
@@ -94,12 +95,12 @@ func offered(t *testing.T, app *lab.App) fffis.SessionID {
 }
 
 // call opens a session over IPv6, and checks that it carries TCP.
-func call(t *testing.T, caller, callee *lab.App) *lab.Session {
+func call(t testing.TB, caller, callee *lab.App) *lab.Session {
 	t.Helper()
 	return callOver(t, caller, callee, caller.Place.IPv6, callee.Place.IPv6)
 }
 
-func callOver(t *testing.T, caller, callee *lab.App, from, at netip.Addr) *lab.Session {
+func callOver(t testing.TB, caller, callee *lab.App, from, at netip.Addr) *lab.Session {
 	t.Helper()
 	session, err := caller.Call(within(t), callee, from, at)
 	require.NoError(t, err)
@@ -107,32 +108,32 @@ func callOver(t *testing.T, caller, callee *lab.App, from, at netip.Addr) *lab.S
 	return session
 }
 
-func carries(t *testing.T, session *lab.Session) {
+func carries(t testing.TB, session *lab.Session) {
 	t.Helper()
 	require.NoError(t, session.Echo(within(t), echoSize))
 }
 
-func hangUp(t *testing.T, session *lab.Session) {
+func hangUp(t testing.TB, session *lab.Session) {
 	t.Helper()
 	require.NoError(t, session.Close(within(t)))
 }
 
-func startFlow(t *testing.T, session *lab.Session) *lab.Flow {
+func startFlow(t testing.TB, session *lab.Session) *lab.Flow {
 	t.Helper()
-	flow, err := session.StartFlow(within(t))
+	flow, err := session.StartFlow(within(t), 5*time.Millisecond)
 	require.NoError(t, err)
 	return flow
 }
 
 // listenAgain is what an application does when its gateway has restarted.
-func listenAgain(t *testing.T, app *lab.App) {
+func listenAgain(t testing.TB, app *lab.App) {
 	t.Helper()
 	expectEnd(t, app)
 	app.Gateway.Close()
 	require.NoError(t, app.Listen(within(t)))
 }
 
-func requireRefusal(t *testing.T, err error, status int, cause fffis.Cause) {
+func requireRefusal(t testing.TB, err error, status int, cause fffis.Cause) {
 	t.Helper()
 	var refusal *fffis.Refusal
 	require.ErrorAs(t, err, &refusal)

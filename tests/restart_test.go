@@ -13,7 +13,7 @@ import (
 func TestASessionSurvivesACrashOfEitherGateway(t *testing.T) {
 	for _, victims := range [][]string{{train}, {homeGateway}, {train, homeGateway}} {
 		t.Run(victims[0]+" to "+victims[len(victims)-1], func(t *testing.T) {
-			r := upAtHome(t)
+			r := upAtHome(t, "--multipath", map[int]string{1: "quic", 2: "off"}[len(victims)])
 			etcs, rbc := r.served(t, "etcs"), r.served(t, "rbc-a")
 			at := map[string]*lab.App{train: etcs, homeGateway: rbc}
 			outgoing, incoming := call(t, etcs, rbc), callOver(t, rbc, etcs, rbc.Place.IPv4, etcs.Place.IPv4)

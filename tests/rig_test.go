@@ -16,6 +16,7 @@ import (
 
 	"github.com/frmcs/frmcs/internal/lab"
 	"github.com/frmcs/frmcs/internal/lab/control"
+	"github.com/frmcs/frmcs/internal/n5"
 	"github.com/frmcs/frmcs/internal/operator"
 	"github.com/frmcs/frmcs/schemas/fffis"
 )
@@ -33,9 +34,10 @@ const (
 type rig struct {
 	*lab.Lab
 	supervisor *lab.Supervisor
+	operators  map[string]operator.Client
 }
 
-func within(t *testing.T) context.Context {
+func within(t testing.TB) context.Context {
 	ctx, cancel := context.WithTimeout(t.Context(), patience)
 	t.Cleanup(cancel)
 	return ctx
@@ -53,11 +55,11 @@ func upAtHome(t *testing.T, flags ...string) *rig {
 	return up(t, append(flags, "--domains", "1")...)
 }
 
-func upIn(t *testing.T, dir string, flags ...string) *rig {
+func upIn(t testing.TB, dir string, flags ...string) *rig {
 	t.Helper()
 	l, supervisor, err := lab.Launch(within(t), frmcs, dir, flags...)
 	require.NoError(t, err)
-	r := &rig{l, supervisor}
+	r := &rig{l, supervisor, map[string]operator.Client{}}
 	t.Cleanup(func() {
 		r.powerOff()
 		if t.Failed() {
@@ -69,7 +71,7 @@ func upIn(t *testing.T, dir string, flags ...string) *rig {
 
 // powerOff waits for each role to die, so that none writes to the folder afterwards.
 func (r *rig) powerOff() {
-	for _, nodes := range [][]string{keys(r.Gateways), keys(r.Domains)} {
+	for _, nodes := range [][]string{keys(r.Gateways), keys(r.MultipathGateways), keys(r.Domains)} {
 		for _, node := range nodes {
 			// The test may have ended it already.
 			_ = r.Kill(context.Background(), node)
@@ -86,7 +88,7 @@ func keys[T any](m map[string]T) (names []string) {
 	return names
 }
 
-func (r *rig) showLogs(t *testing.T) {
+func (r *rig) showLogs(t testing.TB) {
 	const shown = 25
 	paths, _ := filepath.Glob(filepath.Join(r.Dir, "logs", "*"))
 	for _, path := range paths {
@@ -96,39 +98,41 @@ func (r *rig) showLogs(t *testing.T) {
 	}
 }
 
-func (r *rig) do(t *testing.T, request control.Request) {
+func (r *rig) do(t testing.TB, request control.Request) {
 	t.Helper()
 	_, err := r.Do(within(t), request)
 	require.NoError(t, err)
 }
 
-func (r *rig) kill(t *testing.T, node string) {
+func (r *rig) kill(t testing.TB, node string) {
 	t.Helper()
 	require.NoError(t, r.Kill(within(t), node))
 }
 
-func (r *rig) start(t *testing.T, node string) {
+func (r *rig) start(t testing.TB, node string) {
 	t.Helper()
+	// A connection to the process before would fail its next request.
+	delete(r.operators, node)
 	require.NoError(t, r.Start(within(t), node))
 }
 
-func (r *rig) cover(t *testing.T, plmn fffis.PLMN, covered bool) {
+func (r *rig) cover(t testing.TB, plmn fffis.PLMN, covered bool) {
 	t.Helper()
 	r.do(t, control.Request{Operation: control.Coverage, PLMN: plmn, Covered: covered})
 }
 
-func (r *rig) move(t *testing.T, to control.Position) {
+func (r *rig) move(t testing.TB, to control.Position) {
 	t.Helper()
 	r.do(t, control.Request{Operation: control.Move, Position: to})
 }
 
 // cross returns when the transition has ended.
-func (r *rig) cross(t *testing.T, plmn fffis.PLMN) {
+func (r *rig) cross(t testing.TB, plmn fffis.PLMN) {
 	t.Helper()
 	require.NoError(t, r.Await(within(t), r.beginCrossing(t, plmn)))
 }
 
-func (r *rig) beginCrossing(t *testing.T, plmn fffis.PLMN) operator.Transition {
+func (r *rig) beginCrossing(t testing.TB, plmn fffis.PLMN) operator.Transition {
 	t.Helper()
 	transition, err := r.Cross(within(t), plmn)
 	require.NoError(t, err)
@@ -136,7 +140,7 @@ func (r *rig) beginCrossing(t *testing.T, plmn fffis.PLMN) operator.Transition {
 }
 
 // editProfile replaces the first occurrence of each old text with the new one after it.
-func (r *rig) editProfile(t *testing.T, node string, oldAndNew ...string) {
+func (r *rig) editProfile(t testing.TB, node string, oldAndNew ...string) {
 	t.Helper()
 	path := filepath.Join(r.Dir, "profiles", node+".cue")
 	text := readFile(t, path)
@@ -147,45 +151,45 @@ func (r *rig) editProfile(t *testing.T, node string, oldAndNew ...string) {
 	require.NoError(t, os.WriteFile(path, []byte(text), 0o600))
 }
 
-func (r *rig) reconfigure(t *testing.T, node string, oldAndNew ...string) {
+func (r *rig) reconfigure(t testing.TB, node string, oldAndNew ...string) {
 	t.Helper()
 	r.kill(t, node)
 	r.editProfile(t, node, oldAndNew...)
 	r.start(t, node)
 }
 
-func readFile(t *testing.T, path string) string {
+func readFile(t testing.TB, path string) string {
 	t.Helper()
 	data, err := os.ReadFile(path)
 	require.NoError(t, err)
 	return string(data)
 }
 
-func (r *rig) operator(t *testing.T, node string) operator.Client {
+func (r *rig) operator(t testing.TB, node string) operator.Client {
 	t.Helper()
-	client, err := r.OperatorOf(node)
-	require.NoError(t, err)
-	t.Cleanup(client.Close)
-	return client
+	if _, known := r.operators[node]; !known {
+		client, err := r.OperatorOf(node)
+		require.NoError(t, err)
+		r.operators[node] = client
+	}
+	return r.operators[node]
 }
 
-func (r *rig) status(t *testing.T, node string) operator.Status {
+func (r *rig) status(t testing.TB, node string) operator.Status {
 	t.Helper()
-	client := r.operator(t, node)
-	defer client.Close()
-	status, err := client.Status(within(t))
+	status, err := r.operator(t, node).Status(within(t))
 	require.NoError(t, err)
 	return status
 }
 
-func (r *rig) application(t *testing.T, name string) operator.Application {
+func (r *rig) application(t testing.TB, name string) operator.Application {
 	t.Helper()
 	all := r.status(t, r.Apps[name].Gateway).Applications
 	return all[slices.IndexFunc(all, func(a operator.Application) bool { return string(a.StaticID) == name })]
 }
 
 // eventually is for a change of which no application is told.
-func eventually(t *testing.T, what string, holds func() bool) {
+func eventually(t testing.TB, what string, holds func() bool) {
 	t.Helper()
 	for ctx, ticks := within(t), time.Tick(25*time.Millisecond); !holds(); {
 		select {
@@ -196,13 +200,13 @@ func eventually(t *testing.T, what string, holds func() bool) {
 	}
 }
 
-func (r *rig) awaitCounter(t *testing.T, node, name string, atLeast uint64) {
+func (r *rig) awaitCounter(t testing.TB, node, name string, atLeast uint64) {
 	t.Helper()
 	eventually(t, name+" rises at "+node, func() bool { return r.status(t, node).Counters[name] >= atLeast })
 }
 
 // requireNoSessions checks that no gateway has a session, a tunnel or a dialog left.
-func (r *rig) requireNoSessions(t *testing.T) {
+func (r *rig) requireNoSessions(t testing.TB) {
 	t.Helper()
 	for node := range r.Gateways {
 		eventually(t, node+" holds no session", func() bool {
@@ -216,12 +220,13 @@ func (r *rig) requireNoSessions(t *testing.T) {
 
 // logEntry has the members of a role's log that tests look at.
 type logEntry struct {
-	Time                                     time.Time
-	Msg, Application, PLMN, User, As, Reason string
-	Attempt, Priority                        int
+	Time                                         time.Time
+	Msg, Application, PLMN, User, As, Reason, ID string
+	AscReqData                                   n5.RequestData
+	Attempt, Priority                            int
 }
 
-func (r *rig) logged(t *testing.T, node, message string) (entries []logEntry) {
+func (r *rig) logged(t testing.TB, node, message string) (entries []logEntry) {
 	t.Helper()
 	for line := range bytes.Lines([]byte(readFile(t, filepath.Join(r.Dir, "logs", node+".log")))) {
 		var entry logEntry

@@ -15,7 +15,7 @@ import (
 	"github.com/frmcs/frmcs/internal/lab"
 )
 
-func (r *rig) dial(t *testing.T, host, network string, to netip.AddrPort) net.Conn {
+func (r *rig) dial(t testing.TB, host, network string, to netip.AddrPort) net.Conn {
 	t.Helper()
 	conn, err := r.Dial(within(t), host, network, to.String())
 	require.NoError(t, err)
@@ -75,7 +75,7 @@ func (r *rig) icmpOf(t *testing.T, s *lab.Session) (net.PacketConn, func(v4 ipv4
 }
 
 func TestICMPAndLargePacketsGetThrough(t *testing.T) {
-	r := up(t, "--domains", "2")
+	r := up(t, "--domains", "2", "--multipath", "off")
 	etcs := r.served(t, "etcs")
 	// The tunnel to rbc-a has the outer version IPv6 and, once the train is in 001-02, the one to rbc-b has IPv4.
 	for _, name := range []string{"rbc-a", "rbc-b"} {

@@ -68,7 +68,10 @@ func TestTheTrainStaysServedIfTheTargetRadioCannotRegister(t *testing.T) {
 }
 
 func TestATrainWithOneRadioBreaksBeforeItMakes(t *testing.T) {
-	r := up(t, "--domains", "2", "--radios", "1")
+	withAndWithoutMultipath(t, checkOneRadio, "--domains", "2", "--radios", "1")
+}
+
+func checkOneRadio(t *testing.T, r *rig) {
 	etcs, tcms, rbc := r.served(t, "etcs"), r.served(t, "tcms"), r.served(t, "rbc-a")
 	ended, kept := call(t, etcs, rbc), call(t, tcms, r.served(t, "tcms-ts"))
 	r.cross(t, foreignB)
@@ -79,7 +82,10 @@ func TestATrainWithOneRadioBreaksBeforeItMakes(t *testing.T) {
 }
 
 func TestServiceAndSessionsReturnWithCoverage(t *testing.T) {
-	r := upAtHome(t, "--timer", "T_RETRY_RADIO=100ms")
+	withAndWithoutMultipath(t, checkCoverage, "--domains", "1", "--timer", "T_RETRY_RADIO=100ms")
+}
+
+func checkCoverage(t *testing.T, r *rig) {
 	etcs, rbc := r.served(t, "etcs"), r.served(t, "rbc-a")
 	session := call(t, etcs, rbc)
 	stream, err := session.Connect(within(t))

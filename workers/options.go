@@ -8,7 +8,7 @@ import "log/slog"
 type Options struct {
 	// Profile is the path of a CUE, JSON or YAML profile.
 	Profile string
-	// State is a gateway's state folder, which is made if it is missing. A Service Domain has none.
+	// State is a node's state folder, which is made if it is missing. A Service Domain has none.
 	State string
 	// Log defaults to slog.Default.
 	Log *slog.Logger

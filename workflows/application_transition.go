@@ -96,7 +96,9 @@ func vacateRadio(ctx workflow.Context, task state.ClientTask) (state.Client, err
 func usersOn(task state.ClientTask) (users []*state.User) {
 	for _, user := range task.Client.Users() {
 		carried := user == task.Client.Former || user.State != machines.UserLost
-		if user.Route.Radio == task.Order.Radio && carried && task.Traits.Type != schemas.TypeIV {
+		// A user on multipath has no radio of its own, and goes only with the last datapath.
+		onRadio := user.Route.Radio == task.Order.Radio || user.Route.Radio == "" && !task.Transport.HasDatapath()
+		if onRadio && carried && task.Traits.Type != schemas.TypeIV {
 			users = append(users, user)
 		}
 	}

@@ -12,6 +12,7 @@ import (
 	"github.com/frmcs/frmcs/internal/mcclient"
 	"github.com/frmcs/frmcs/internal/state"
 	"github.com/frmcs/frmcs/machines"
+	"github.com/frmcs/frmcs/schemas"
 	"github.com/frmcs/frmcs/schemas/fffis"
 )
 
@@ -134,8 +135,13 @@ func (c *Client) Trigger(ctx context.Context, target fffis.PLMN) (state.TriggerR
 }
 
 // RadioChanged has the gateway look at its radios.
-func (c *Client) RadioChanged(ctx context.Context) error {
-	return signal(ctx, c, c.settings.Node, radioSignal, none{})
+func (c *Client) RadioChanged(ctx context.Context, radio schemas.RadioName) error {
+	return signal(ctx, c, c.settings.Node, radioSignal, radio)
+}
+
+// MultipathGatewayLost has the gateway look for a domain's Multipath Gateway again.
+func (c *Client) MultipathGatewayLost(ctx context.Context, domain fffis.PLMN) error {
+	return signal(ctx, c, c.settings.Node, gatewayLostSignal, domain)
 }
 
 // Register creates an Application Context.

@@ -20,6 +20,9 @@ func closeOperation(ctx workflow.Context, task state.GatewayTask) (state.Gateway
 	do(ctx, t.step("2", "release, tear down and clear each application"), acts.PublishTransport, g.Transport.Clone())
 	g.ask(ctx, state.Order{Kind: state.CloseDown})
 
+	// Step 3.
+	g.cleanUpBut(ctx)
+
 	var modules []*state.Radio
 	for i, radio := range g.Transport.Radios {
 		if radio.Modem {

@@ -14,7 +14,7 @@ func crossBorder(ctx workflow.Context, task state.GatewayTask) (state.GatewayRes
 	// A plain interface keeps its addresses across the border, so what it carries can stay.
 	if radio := &g.Transport.Radios[target]; radio.Modem && radio.State == machines.RadioConnected {
 		advance(machines.Radio, &radio.State, machines.SelectNetwork)
-		do(ctx, t.step("1", "release what "+string(radio.Name)+" carries"), acts.PublishTransport, g.Transport.Clone())
+		g.commit(ctx, t.step("1", "release what "+string(radio.Name)+" carries"))
 		g.ask(ctx, state.Order{Kind: state.VacateRadio, Radio: radio.Name, Transport: g.Transport})
 	}
 	return g.enter(ctx, target, state.Order{},
@@ -46,9 +46,12 @@ func (g *gatewayRun) enter(ctx workflow.Context, target int, order state.Order, 
 		g.announce(ctx, "The train stays in "+string(g.Transport.Serving))
 		return g.result(err)
 	}
+	former := g.Transport.Serving
 	g.Transport.Serving, g.Transport.ServingRadio = g.Trigger.Target, target
-	do(ctx, moving, acts.PublishTransport, g.Transport.Clone())
+	g.discoverMissing(ctx)
+	g.commit(ctx, moving)
 	order.Kind, order.Transport, order.Crossing = state.Transition, g.Transport, g.Trigger.Crossing
 	g.ask(ctx, order)
+	g.cleanUpBut(ctx, g.Trigger.Target, former, g.Settings.Home)
 	return g.result(nil)
 }

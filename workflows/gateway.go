@@ -1,15 +1,14 @@
 package workflows
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
+	"time"
 
 	"go.temporal.io/sdk/workflow"
 
-	"github.com/frmcs/frmcs/internal/bearer"
-	"github.com/frmcs/frmcs/internal/ippath"
 	"github.com/frmcs/frmcs/internal/state"
-	"github.com/frmcs/frmcs/machines"
 	"github.com/frmcs/frmcs/schemas"
 	"github.com/frmcs/frmcs/schemas/fffis"
 )
@@ -22,14 +21,20 @@ const (
 // gateway lives from Start of Operation to Close of Operation, and runs one procedure at a time on the radios.
 type gateway struct {
 	state.Gateway
-	closing, radiosChanged, restarted bool
-	publishing                        workflow.Mutex
+	closing, restarted bool
+	changedRadios      []schemas.RadioName
+	lostGateways       []fffis.PLMN
+	// committed is what a running procedure has made of the radios so far.
+	committed  *state.Transport
+	publishing workflow.Mutex
 }
 
 func runGateway(ctx workflow.Context, start state.Gateway) (none, error) {
 	g := &gateway{Gateway: start, publishing: workflow.NewMutex(ctx)}
 	onSignal(ctx, closeSignal, func(none) { g.closing = true })
-	onSignal(ctx, radioSignal, func(none) { g.radiosChanged = true })
+	onSignal(ctx, radioSignal, func(name schemas.RadioName) { g.changedRadios = append(g.changedRadios, name) })
+	onSignal(ctx, transportSignal, func(transport state.Transport) { g.committed = &transport })
+	onSignal(ctx, gatewayLostSignal, func(domain fffis.PLMN) { g.noteLostGateway(ctx, domain) })
 	onUpdate(ctx, triggerUpdate, g.trigger)
 	onUpdate(ctx, recoveryUpdate, g.recover)
 
@@ -38,29 +43,50 @@ func runGateway(ctx workflow.Context, start state.Gateway) (none, error) {
 		g.Started = true
 	}
 	for !g.closing {
-		switch holdOff := g.HoldOffUntil.Sub(workflow.Now(ctx)); {
-		case g.radiosChanged:
+		switch chore, due := g.nextChore(); {
+		case g.needsInspection():
 			g.inspectRadios(ctx)
 		case len(g.Transitions.Pending) > 0:
 			g.transition(ctx)
-		case g.lacksTransport() && holdOff <= 0:
-			g.acquire(ctx, reacquisition, g.isCalledAway)
-		case dueToContinue(ctx):
+		case dueToContinue(ctx) && len(g.lostGateways) == 0:
 			return continueAsNew(ctx, g.Gateway)
-		case g.lacksTransport():
-			awaitFor(ctx, "T_HOLD_OFF", holdOff, g.hasNews)
-		default:
+		case chore == nil:
 			await(ctx, func() bool { return g.hasNews() || dueToContinue(ctx) })
+		case due.After(workflow.Now(ctx)):
+			awaitFor(ctx, "T_HOLD_OFF", due.Sub(workflow.Now(ctx)), g.hasNews)
+		default:
+			chore(ctx)
 		}
 	}
-	g.run(ctx, closeOfOperation, never, state.Trigger{})
+	g.run(ctx, closeOfOperation, never, g.task())
 	await(ctx, func() bool { return quiet(ctx) })
 	return none{}, nil
 }
 
-func (g *gateway) isClosing() bool    { return g.closing }
-func (g *gateway) isCalledAway() bool { return g.closing || len(g.Transitions.Pending) > 0 }
-func (g *gateway) hasNews() bool      { return g.isCalledAway() || g.radiosChanged }
+func (g *gateway) isClosing() bool       { return g.closing }
+func (g *gateway) isCalledAway() bool    { return g.closing || len(g.Transitions.Pending) > 0 }
+func (g *gateway) needsInspection() bool { return len(g.changedRadios) > 0 || g.restarted }
+
+func (g *gateway) hasNews() bool {
+	return g.isCalledAway() || g.needsInspection() || len(g.lostGateways) > 0
+}
+
+// nextChore is the mending that is due first, if anything is amiss.
+func (g *gateway) nextChore() (chore func(workflow.Context), due time.Time) {
+	consider := func(needed bool, at time.Time, work func(workflow.Context)) {
+		if needed && (chore == nil || at.Before(due)) {
+			chore, due = work, at
+		}
+	}
+	consider(g.lacksTransport(), g.HoldOffUntil, func(ctx workflow.Context) { g.acquire(ctx, reacquisition, g.isCalledAway) })
+	consider(g.lacksGateway(), g.RediscoverAt, g.rediscover)
+	consider(g.lacksDatapaths(), g.UpkeepAt, g.addDatapaths)
+	return chore, due
+}
+
+func (g *gateway) afterHoldOff(ctx workflow.Context) time.Time {
+	return workflow.Now(ctx).Add(g.Settings.Timers.HoldOff.Duration)
+}
 
 func (g *gateway) lacksTransport() bool {
 	link, up := g.Transport.ServingLink()
@@ -68,80 +94,44 @@ func (g *gateway) lacksTransport() bool {
 }
 
 // run returns what the procedure could not do, if anything.
-func (g *gateway) run(ctx workflow.Context, p procedure, interrupt func() bool, trigger state.Trigger) string {
+func (g *gateway) run(ctx workflow.Context, p procedure, interrupt func() bool, task state.GatewayTask) string {
 	api := g.Settings.API
-	result, err := child[state.GatewayTask, state.GatewayResult](ctx, p.at(api), p.summary(api), interrupt, g.task(trigger))
-	if err != nil {
+	result, err := child[state.GatewayTask, state.GatewayResult](ctx, p.at(api), p.summary(api), interrupt, task)
+	if g.committed = nil; err != nil {
 		return state.Describe(err)
 	}
 	if g.Transport = result.Transport; g.restarted {
-		// Recovery has shown the radios as they were before the procedure.
+		// Recovery may have shown the radios as they were during the procedure.
 		do(ctx, "Recovery: show the radios", acts.PublishTransport, g.Transport.Clone())
 	}
 	return result.Error
 }
 
-func (g *gateway) task(trigger state.Trigger) state.GatewayTask {
-	return state.GatewayTask{Settings: g.Settings, Applications: g.Applications, Transport: g.Transport.Clone(), Trigger: trigger}
+func (g *gateway) task() state.GatewayTask {
+	return state.GatewayTask{Settings: g.Settings, Applications: g.Applications, Transport: g.Transport.Clone()}
 }
 
 func (g *gateway) acquire(ctx workflow.Context, p procedure, interrupt func() bool) {
-	g.run(ctx, p, interrupt, state.Trigger{})
-	if !interrupt() {
-		g.HoldOffUntil = workflow.Now(ctx).Add(g.Settings.Timers.HoldOff.Duration)
+	g.run(ctx, p, interrupt, g.task())
+	if g.entered(ctx); !interrupt() {
+		g.HoldOffUntil = g.afterHoldOff(ctx)
 	}
+}
+
+// entered follows a procedure that has looked for the Multipath Gateways itself, if it got a link.
+func (g *gateway) entered(ctx workflow.Context) {
+	if _, up := g.Transport.ServingLink(); up && len(g.lostGateways) == 0 {
+		g.RediscoverAt = g.afterHoldOff(ctx)
+	}
+	g.UpkeepAt = workflow.Now(ctx)
 }
 
 func (g *gateway) recover(ctx workflow.Context, recovery state.Recovery) (none, error) {
 	g.Settings = recovery.Settings
-	do(ctx, "Recovery: show the radios", acts.PublishTransport, g.Transport.Clone())
+	do(ctx, "Recovery: show the radios", acts.PublishTransport, cmp.Or(g.committed, &g.Transport).Clone())
 	g.publishTransitions(ctx, "Recovery: show the triggers")
-	g.radiosChanged, g.restarted = true, true
+	g.restarted = true
 	return none{}, nil
-}
-
-// inspectRadios compares each radio with what the workflow believes. The signal says only that something changed, so none can be stale.
-func (g *gateway) inspectRadios(ctx workflow.Context) {
-	before, restarted := g.Transport.Clone(), g.restarted
-	g.radiosChanged, g.restarted = false, false
-	run := &gatewayRun{g.task(state.Trigger{})}
-	for i := range run.Transport.Radios {
-		radio := &run.Transport.Radios[i]
-		if radio.State == machines.RadioOff {
-			continue
-		}
-		status, err := fetch(ctx, "Read the state of "+string(radio.Name), throughCrashes(radioQueryTime), acts.InspectRadio, state.RadioRequest{Radio: radio.Name})
-		if err != nil {
-			continue
-		}
-		serving := i == run.Transport.ServingRadio
-		if compare(radio, status) && serving {
-			g.HoldOffUntil = workflow.Now(ctx)
-		}
-		if !serving && radio.State != machines.RadioConnected {
-			run.detach(ctx, "TS 103 765-1 6.3: deregister the radio of the former domain", radio)
-		}
-	}
-	if g.Transport = run.Transport; restarted || !g.Transport.Equal(before) {
-		run.announce(ctx, "Tell the applications of the change in coverage")
-	}
-}
-
-// compare updates a radio from its status, and reports whether it is worth setting up at once.
-func compare(radio *state.Radio, status bearer.Status) bool {
-	link := &radio.Link
-	switch {
-	case radio.State != machines.RadioConnected:
-		return radio.State == machines.RadioSearching && status.Registered
-	case !status.Local.Equal(link.Local) || status.PLMN != "" && status.PLMN != link.PLMN:
-		advance(machines.Radio, &radio.State, machines.LoseCoverage)
-		*link = state.Link{}
-		return true
-	case link.HomeRouted.Up() && !status.HomeRouted.Equal(link.HomeRouted):
-		link.HomeRouted = ippath.Path{}
-		return true
-	}
-	return false
 }
 
 // trigger queues a Network Transition Trigger, unless the train is or will be in that domain anyway.
@@ -166,14 +156,17 @@ func (g *gateway) trigger(ctx workflow.Context, target fffis.PLMN) (state.Trigge
 
 func (g *gateway) transition(ctx workflow.Context) {
 	outcome := state.TransitionOutcome{Trigger: g.Transitions.Pending[0]}
+	task := g.task()
+	task.Trigger = outcome.Trigger
 	switch g.Transport.Serving {
 	case outcome.Target:
 		// The transition before this one failed, so the train is there already.
 	case schemas.GSMR:
-		outcome.Error = g.run(ctx, fromGSMR, g.isClosing, outcome.Trigger)
+		outcome.Error = g.run(ctx, fromGSMR, g.isClosing, task)
 	default:
-		outcome.Error = g.run(ctx, interDomain, g.isClosing, outcome.Trigger)
+		outcome.Error = g.run(ctx, interDomain, g.isClosing, task)
 	}
+	g.entered(ctx)
 	finished := append(slices.Clip(g.Transitions.Finished), outcome)
 	g.Transitions.Pending, g.Transitions.Finished = g.Transitions.Pending[1:], finished[max(0, len(finished)-outcomesKept):]
 	g.publishTransitions(ctx, "Show the outcome of the transition")

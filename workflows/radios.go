@@ -59,6 +59,13 @@ func (g *gatewayRun) detach(ctx workflow.Context, summary string, radio *state.R
 	radio.Link = state.Link{}
 }
 
+// commit shows the radios, and tells the gateway's workflow, which shows them again after a restart.
+func (g *gatewayRun) commit(ctx workflow.Context, summary string) {
+	do(ctx, summary, acts.PublishTransport, g.Transport.Clone())
+	ctx = uncancellable(ctx)
+	logFailure(ctx, summary, workflow.SignalExternalWorkflow(ctx, g.Settings.Node, "", transportSignal, g.Transport).Get(ctx, nil))
+}
+
 // announce shows the radios, and has each application follow them in its own time.
 func (g *gatewayRun) announce(ctx workflow.Context, summary string) {
 	do(ctx, summary, acts.PublishTransport, g.Transport.Clone())

@@ -20,8 +20,12 @@ func makeClientReady(ctx workflow.Context, task state.ClientTask) (state.Client,
 }
 
 func (c *clientRun) needsReadiness() bool {
-	_, up := c.Transport.ServingLink()
-	return up && c.lacksCurrent() || len(c.dueUsers()) > 0
+	if plmn, _ := c.domain(); c.lacksCurrent() {
+		if _, routed := c.routeOf(c.newUser(state.PrimarySlot, plmn)); routed {
+			return true
+		}
+	}
+	return len(c.dueUsers()) > 0
 }
 
 func (c *clientRun) lacksCurrent() bool {
@@ -32,7 +36,7 @@ func (c *clientRun) lacksCurrent() bool {
 // dueUsers have a route, and are not registered over it.
 func (c *clientRun) dueUsers() (due []*state.User) {
 	for _, user := range c.Client.Users() {
-		if route, routed := c.routeOf(user); routed && (user.State != machines.UserReady || !route.Path.Equal(user.Route.Path)) {
+		if route, routed := c.routeOf(user); routed && (user.State != machines.UserReady || !route.Equal(user.Route)) {
 			due = append(due, user)
 		}
 	}

@@ -1,4 +1,4 @@
-// Package workflows is the procedures of TS 103 765-3 clause 7 and TS 103 765-4 clause 6, as Temporal workflows.
+// Package workflows is the procedures of TS 103 765-3 clause 7, TS 103 765-4 clause 6 and TS 103 765-1 5.3.7, as Temporal workflows.
 //
 // Three workflows live long: the gateway, each application and each session. The first two only
 // decide which procedure is due and run it as a child, so that most changes to a procedure
@@ -9,6 +9,7 @@ package workflows
 
 import (
 	"fmt"
+	"strings"
 
 	"go.temporal.io/sdk/workflow"
 
@@ -28,6 +29,9 @@ func both(name, onboard, trackside string) procedure {
 
 func onboardOnly(name, clause string) procedure { return procedure{onboard: title{name, clause}} }
 
+// multipathClauses are those of TS 103 765-1.
+const multipathClauses = "5.3.7."
+
 var (
 	gatewayLife     = procedure{title{"On-Board FRMCS", "7.1"}, title{"FRMCS Trackside Gateway", "6"}}
 	applicationLife = procedure{title{"OBapp Application Context", "7.3"}, title{"TSapp Application Context", "6.3"}}
@@ -37,6 +41,13 @@ var (
 	reacquisition    = both("Transport domain reacquisition", "7.1.1", "6.2.1")
 	interDomain      = onboardOnly("Inter-FRMCS Domain Transition", "7.1.3.1")
 	fromGSMR         = onboardOnly("GSM-R to FRMCS transition", "7.1.4.1")
+	furtherRadios    = onboardOnly("Registration of further radio modules", "7.1.1")
+
+	discovery   = onboardOnly("FRMCS Multipath discovery", multipathClauses+"1")
+	selection   = onboardOnly("FRMCS Multipath datapath selection", multipathClauses+"2")
+	negotiation = onboardOnly("FRMCS Multipath capability negotiation", multipathClauses+"3")
+	fallback    = onboardOnly("FRMCS Multipath fallback", multipathClauses+"5")
+	cleanup     = onboardOnly("FRMCS Multipath cleanup", multipathClauses+"6")
 
 	readiness           = procedure{title{"MC Client readiness", "7.2.2"}, title{"MC Service Client readiness", "6.2.2"}}
 	teardown            = procedure{title{"MC Client teardown", "7.2.4"}, title{"MC Service Client teardown", "6.2.3"}}
@@ -71,6 +82,8 @@ const (
 
 	closeSignal        = "close"
 	radioSignal        = "radio changed"
+	transportSignal    = "radios committed"
+	gatewayLostSignal  = "Multipath Gateway lost"
 	orderSignal        = "order"
 	replySignal        = "order carried out"
 	streamLostSignal   = "event stream lost"
@@ -98,6 +111,12 @@ func Register(r Registry, api fffis.API) {
 	add(r, api, reacquisition, startOperation)
 	add(r, api, interDomain, crossBorder)
 	add(r, api, fromGSMR, leaveGSMR)
+	add(r, api, furtherRadios, registerFurtherRadios)
+	add(r, api, discovery, discoverGateway)
+	add(r, api, selection, selectDatapaths)
+	add(r, api, negotiation, negotiate)
+	add(r, api, fallback, fallBack)
+	add(r, api, cleanup, cleanUp)
 	add(r, api, readiness, makeClientReady)
 	add(r, api, teardown, tearClientDown)
 	add(r, api, deregistration, deregisterApplication)
@@ -126,7 +145,11 @@ func (p procedure) at(api fffis.API) title { return pick(api, p.onboard, p.track
 
 // summary is what the Temporal UI shows above a workflow.
 func (p procedure) summary(api fffis.API) string {
-	return fmt.Sprintf("%s clause %s", pick(api, "TS 103 765-3", "TS 103 765-4"), p.at(api).clause)
+	standard, clause := pick(api, "TS 103 765-3", "TS 103 765-4"), p.at(api).clause
+	if strings.HasPrefix(clause, multipathClauses) {
+		standard = "TS 103 765-1"
+	}
+	return standard + " clause " + clause
 }
 
 // step is what the Temporal UI shows beside an activity or a timer.

@@ -22,6 +22,10 @@ func (s *session) offer(ctx workflow.Context) {
 	screening, _ := get(ctx, t.clause+pick(api, " steps 1 and 2", " step 1")+": check the binding and the profile", acts.ScreenOffer, s.Session)
 	s.DynamicID, s.Category, s.Remote = screening.DynamicID, screening.Category, screening.Remote
 	switch {
+	case screening.Announced:
+		// A crash came between the notification and its record.
+		s.step(machines.Fail)
+		s.notifyClosure(ctx, "Notify the closure")
 	// On board the binding is checked first; the trackside procedure checks only the profile.
 	case !screening.Bound && (screening.Allowed || api == fffis.OBapp):
 		s.refuse(ctx, t.step("1", "480, the application is not locally bound"), sipUnavailable, mcdata.WarningNotBound)

@@ -11,7 +11,7 @@ import (
 )
 
 // startOperation is TS 103 765-3 7.1.1 and, with the service interface as its one radio, TS 103 765-4 6.2.1.
-// Steps 3, 4 and 7 are for FRMCS Multipath, which this gateway does not have. The same steps run again after a loss of coverage.
+// Steps 3, 4 and 7 are the multipath procedures, which need the path of step 8. The same steps run again after a loss of coverage.
 func startOperation(ctx workflow.Context, task state.GatewayTask) (state.GatewayResult, error) {
 	g, api := &gatewayRun{task}, task.Settings.API
 	t := startOfOperation.at(api)
@@ -21,6 +21,8 @@ func startOperation(ctx workflow.Context, task state.GatewayTask) (state.Gateway
 			pick(api, t.step("2", "register the radio module"), t.clause+": check the service interface"),
 			pick(api, t.step("8", "establish the transport path for MC signalling"), t.clause+": take the MC clients' addresses"))
 	}
+	g.inspectBearers(ctx)
+	g.discoverMissing(ctx)
 	g.announce(ctx, pick(api, t.clause+" steps 6, 9 and 10: give the MC clients their address and start the applications", t.clause+": start the applications"))
 	return g.result(err)
 }

@@ -43,15 +43,26 @@ func (c *clientRun) domain() (fffis.PLMN, bool) {
 	return serving, c.Traits.Type != schemas.TypeII || slices.Contains(c.Traits.ApplicableDomains, serving)
 }
 
-// routeOf keeps a former user on its own radio while that has coverage.
+// routeOf keeps a former user on its own radio while that has coverage. With multipath any datapath will do.
 func (c *clientRun) routeOf(user *state.User) (state.Route, bool) {
 	link, up := c.Transport.ServingLink()
 	if user == c.Client.Former {
 		link, up = c.Transport.LinkInto(user.PLMN)
 	}
+	if !up {
+		link = state.Link{}
+	}
 	route := state.Route{Radio: link.Radio, Path: link.Local, HomePath: link.ToHome()}
 	if user.PLMN == c.Settings.Home {
 		route.Path = route.HomePath
+	}
+	home, _ := c.Transport.Association(c.Settings.Home)
+	if path, carried := home.Path(schemas.Signalling); carried {
+		route.HomePath = path
+	}
+	if m, multipath := c.Transport.Association(user.PLMN); multipath {
+		route = route.Through(m.Association)
+		up = route.Path.Up() && c.Transport.HasDatapath()
 	}
 	return route, up
 }

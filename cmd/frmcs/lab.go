@@ -27,22 +27,24 @@ func labCommand() *cobra.Command {
 	named := func(run func(*lab.Lab, context.Context, string) error) labAction {
 		return func(ctx context.Context, l *lab.Lab, args []string) error { return run(l, ctx, args[0]) }
 	}
-	link := func(operation control.Operation) labAction {
-		return func(ctx context.Context, l *lab.Lab, args []string) error {
-			return request(ctx, l, control.Request{Operation: operation, Name: args[0]})
-		}
+	link := func(cut bool) labAction {
+		return func(ctx context.Context, l *lab.Lab, args []string) error { return l.Cut(ctx, args[0], cut) }
 	}
-	return cli.Group("lab", "Run the roles in network namespaces, with simulated radios", upCommand(), superviseCommand(), execCommand(), crossCommand(), moveCommand(),
+	return cli.Group("lab", "Run the roles in network namespaces, with simulated radios", upCommand(), superviseCommand(), execCommand(), crossCommand(), moveCommand(), shapeCommand(),
 		inLab("kill NODE", "Send a role SIGKILL", cobra.ExactArgs(1), named((*lab.Lab).Kill)),
 		inLab("stop NODE", "Send a role SIGTERM, and wait for it to close", cobra.ExactArgs(1), named((*lab.Lab).Stop)),
 		inLab("start NODE", "Start a role again on its state", cobra.ExactArgs(1), named((*lab.Lab).Start)),
-		inLab("cut LINK", "Silently drop everything on radio-1 or radio-2", cobra.ExactArgs(1), link(control.Cut)),
-		inLab("restore LINK", "Undo cut", cobra.ExactArgs(1), link(control.Restore)),
-		inLab("coverage PLMN on|off", "Give or take away a domain's radio coverage", cobra.ExactArgs(2), func(ctx context.Context, l *lab.Lab, args []string) error {
+		inLab("cut LINK", "Silently drop everything on radio-1, radio-2 or wifi, or all queries to dns", cobra.ExactArgs(1), link(true)),
+		inLab("restore LINK", "Undo cut", cobra.ExactArgs(1), link(false)),
+		inLab("coverage PLMN|wifi on|off", "Give or take away a domain's radio coverage, or the Wi-Fi's", cobra.ExactArgs(2), func(ctx context.Context, l *lab.Lab, args []string) error {
 			if args[1] != "on" && args[1] != "off" {
 				return fmt.Errorf("coverage is on or off, not %q", args[1])
 			}
-			return request(ctx, l, control.Request{Operation: control.Coverage, PLMN: fffis.PLMN(args[0]), Covered: args[1] == "on"})
+			operation := control.Coverage
+			if args[0] == "wifi" {
+				operation = control.WiFiCoverage
+			}
+			return request(ctx, l, control.Request{Operation: operation, PLMN: fffis.PLMN(args[0]), Covered: args[1] == "on"})
 		}))
 }
 
@@ -79,6 +81,10 @@ func benchFlags(cmd *cobra.Command) *bench.Options {
 	cmd.Flags().StringVar((*string)(&o.StartDomain), "start-domain", "001-01", "where the train powers up: a PLMN id, or gsm-r")
 	cmd.Flags().StringToStringVar(&o.Timers, "timer", nil, "a gateway timer or retry count, as NAME=VALUE")
 	cmd.Flags().StringVar(&o.GPSD, "gpsd", "", "take the position from a gpsd at this address on the onboard host")
+	cmd.Flags().StringVar(&o.Multipath, "multipath", "quic", "the protocol of every policy: quic, mptcp, tunnel or none; off leaves multipath out")
+	cmd.Flags().StringToStringVar(&o.Methods, "method", nil, "a category's method, as CATEGORY=switching|splitting|duplication")
+	cmd.Flags().BoolVar(&o.WiFi, "wifi", false, "give the train a third link, outside FRMCS")
+	cmd.Flags().StringSliceVar(&o.Cut, "cut", nil, "a link that is cut from the start")
 	return &o
 }
 
@@ -165,5 +171,17 @@ func moveCommand() *cobra.Command {
 	cmd.Flags().Float64Var(&to.Speed, "speed", 0, "the speed in km/h")
 	cmd.Flags().Float64Var(&to.Course, "course", 0, "the direction in degrees from north")
 	cmd.Flags().IntVar(&to.Cell, "cell", 0, "hand the modems over to the cell with this number")
+	return cmd
+}
+
+func shapeCommand() *cobra.Command {
+	var shape control.Shape
+	cmd := inLab("shape LINK", "Set a link's delay, loss and rate in each direction; with no flag, clear them", cobra.ExactArgs(1), func(ctx context.Context, l *lab.Lab, args []string) error {
+		return l.Shape(ctx, args[0], shape)
+	})
+	cmd.Flags().DurationVar(&shape.Delay, "delay", 0, "the delay one way, such as 20ms")
+	cmd.Flags().Float64Var(&shape.Loss, "loss", 0, "the loss in percent")
+	cmd.Flags().Float64Var(&shape.Rate, "rate", 0, "the rate in Mbit/s")
+	cmd.Flags().BoolVar(&shape.FIFO, "fifo", false, "ignore DSCP, as a bearer without QoS does")
 	return cmd
 }

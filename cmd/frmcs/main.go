@@ -12,6 +12,7 @@ import (
 	"github.com/frmcs/frmcs/internal/demo"
 	"github.com/frmcs/frmcs/workers"
 	"github.com/frmcs/frmcs/workers/domain"
+	"github.com/frmcs/frmcs/workers/mpgateway"
 	"github.com/frmcs/frmcs/workers/onboard"
 	"github.com/frmcs/frmcs/workers/trackside"
 )
@@ -20,6 +21,7 @@ func main() {
 	cli.Main(cli.Group("frmcs", "FRMCS gateways, a reference Service Domain, and a lab to try them in",
 		roleCommand("onboard", "Run the On-Board FRMCS; SIGTERM does Close of Operation", true, onboard.Run),
 		roleCommand("trackside", "Run a Trackside Gateway; SIGTERM deregisters its applications", true, trackside.Run),
+		roleCommand("mpgateway", "Run a Multipath Gateway", true, mpgateway.Run),
 		roleCommand("domain", "Run the reference Service Domain", false, domain.Run),
 		labCommand(), demoCommand()))
 }
@@ -42,7 +44,7 @@ func roleCommand(name, short string, hasState bool, run func(context.Context, wo
 func demoCommand() *cobra.Command {
 	var keep bool
 	cmd := &cobra.Command{
-		Use: "demo [session|border]", Short: "Play a scenario in a lab of its own, and check each outcome", Args: cobra.MaximumNArgs(1), ValidArgs: demo.Names(),
+		Use: "demo [session|border|multipath]", Short: "Play a scenario in a lab of its own, and check each outcome", Args: cobra.MaximumNArgs(1), ValidArgs: demo.Names(),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			return demo.Run(cmd.Context(), append(args, demo.Default)[0], keep, cmd.OutOrStdout())
 		},

@@ -43,16 +43,18 @@ type Bearer interface {
 	Deregister(ctx context.Context) error
 	// Inspect reads the status. A bearer that does not answer has nothing.
 	Inspect(ctx context.Context) Status
+	// IMSI is that of the SIM, once Inspect has read it.
+	IMSI() string
 	// Watch reports the status at intervals and after each change, until ctx ends.
 	Watch(ctx context.Context, report func(Status))
 }
 
 // New makes the bearer for the index-th radio of a profile.
-func New(index int, radio schemas.Radio) Bearer {
+func New(index int, radio schemas.Radio, multipath bool) Bearer {
 	if radio.Modem == nil {
 		return plain(radio.Interface)
 	}
-	return newModule(index, radio)
+	return newModule(index, radio, multipath)
 }
 
 // plain is Ethernet or an outside router, which does any registering by itself.
@@ -68,6 +70,8 @@ func (p plain) Connect(context.Context, Routing, string) (ippath.Path, error) {
 }
 
 func (p plain) Deregister(context.Context) error { return nil }
+
+func (p plain) IMSI() string { return "" }
 
 func (p plain) Inspect(context.Context) Status {
 	path, err := hostnet.PlainPath(string(p))

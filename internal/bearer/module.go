@@ -3,7 +3,11 @@ package bearer
 import (
 	"cmp"
 	"context"
+	"crypto/sha256"
 	"errors"
+	"net/netip"
+	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/frmcs/frmcs/internal/hostnet"
@@ -26,14 +30,32 @@ const (
 type module struct {
 	index  int
 	config schemas.Radio
+	// multipath gives each path a Datapath address.
+	multipath bool
+	imsi      atomic.Pointer[string]
 	// turn guards the modem and applied. It is a channel so that a wait for it can be cancelled.
 	turn    chan struct{}
 	modem   *modem.Modem
 	applied map[Routing]ippath.Path
 }
 
-func newModule(index int, radio schemas.Radio) *module {
-	return &module{index: index, config: radio, turn: make(chan struct{}, 1), modem: modem.New(*radio.Modem), applied: map[Routing]ippath.Path{}}
+func newModule(index int, radio schemas.Radio, multipath bool) *module {
+	return &module{index: index, config: radio, multipath: multipath, turn: make(chan struct{}, 1), modem: modem.New(*radio.Modem), applied: map[Routing]ippath.Path{}}
+}
+
+func (m *module) IMSI() string {
+	if imsi := m.imsi.Load(); imsi != nil {
+		return *imsi
+	}
+	return ""
+}
+
+// fromPrefix makes another address in the /64 that a PDU session has to itself. It is the same after a restart.
+func fromPrefix(own netip.Addr) netip.Addr {
+	bytes := own.As16()
+	hash := sha256.Sum256(bytes[:])
+	copy(bytes[8:], hash[:])
+	return netip.AddrFrom16(bytes)
 }
 
 func (m *module) inTurn(ctx context.Context, work func() error) error {
@@ -73,8 +95,13 @@ func (m *module) apply(routing Routing, session modem.Session) (ippath.Path, err
 			path.Addresses = append(path.Addresses, prefix.Addr())
 		}
 	}
+	addresses := path.Addresses
+	if own, err := path.Source(netip.IPv6Unspecified()); err == nil && m.multipath {
+		path.Datapath = fromPrefix(own)
+		addresses = append(slices.Clip(addresses), path.Datapath)
+	}
 	if applied, known := m.applied[routing]; !known || !applied.Equal(path) {
-		err := hostnet.SetPath(hostnet.PathSettings{Interface: path.Interface, Table: path.Table, Addresses: path.Addresses, Gateways: session.Gateways, MTU: path.MTU})
+		err := hostnet.SetPath(hostnet.PathSettings{Interface: path.Interface, Table: path.Table, Addresses: addresses, Gateways: session.Gateways, MTU: path.MTU})
 		if err != nil {
 			return ippath.Path{}, err
 		}
@@ -105,6 +132,12 @@ func (m *module) Inspect(ctx context.Context) Status {
 		registration, err := m.modem.Registration(ctx)
 		if err != nil {
 			return err
+		}
+		if m.multipath && m.imsi.Load() == nil {
+			// A module without a SIM is asked again.
+			if imsi, err := m.modem.IMSI(ctx); err == nil {
+				m.imsi.Store(&imsi)
+			}
 		}
 		status = Status{Registered: registration.PLMN != "", PLMN: registration.PLMN, Cell: registration.Cell}
 		if status.Local, err = m.inspectPath(ctx, Local, status.Registered); err != nil {

@@ -4,10 +4,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/frmcs/frmcs/internal/lab"
 	"github.com/frmcs/frmcs/schemas/fffis"
 )
+
+const packetInterval = 5 * time.Millisecond
 
 // link is a session with numbered packets on it.
 type link struct {
@@ -59,7 +62,7 @@ func (p *play) cross(title string, plmn fffis.PLMN, etcs *lab.App) {
 func (p *play) connect(title string, caller, callee *lab.App) (l link) {
 	p.step(title, func(ctx context.Context) (_ string, err error) {
 		if l.Session, err = caller.Call(ctx, callee, caller.Place.IPv6, callee.Place.IPv6); err == nil {
-			l.flow, err = l.StartFlow(ctx)
+			l.flow, err = l.StartFlow(ctx, packetInterval)
 		}
 		return "", err
 	})

@@ -27,8 +27,9 @@ type scenario struct {
 const Default = "session"
 
 var scenarios = map[string]scenario{
-	Default:  {"the train powers up: Start of Operation", []string{"--domains", "1"}, playSession},
-	"border": {"the train powers up under GSM-R", []string{"--start-domain", "gsm-r"}, playBorder},
+	Default:     {"the train powers up: Start of Operation", []string{"--domains", "1"}, playSession},
+	"border":    {"the train powers up under GSM-R", []string{"--start-domain", "gsm-r"}, playBorder},
+	"multipath": {"the train powers up, finds its Multipath Gateway and registers both radios", []string{"--domains", "1"}, playMultipath},
 }
 
 // Names lists the scenarios.

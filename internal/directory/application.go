@@ -8,6 +8,7 @@ import (
 	"sync"
 
 	"github.com/frmcs/frmcs/internal/mailbox"
+	"github.com/frmcs/frmcs/internal/mcclient"
 	"github.com/frmcs/frmcs/internal/state"
 	"github.com/frmcs/frmcs/machines"
 	"github.com/frmcs/frmcs/schemas/fffis"
@@ -16,6 +17,8 @@ import (
 type application struct {
 	// telling makes a change of binding or service and its event one step. It is taken before Directory.mu.
 	telling sync.Mutex
+	// toldOfService keeps a stream from hearing twice that there is service. telling guards it.
+	toldOfService bool
 
 	context  state.Context
 	client   state.Client
@@ -92,7 +95,7 @@ func (d *Directory) SetContext(context state.Context) {
 
 // Bind publishes a context whose stream has opened, and tells the application if it has service
 // (TS 103 765-3 7.3.3.1 step 5).
-func (d *Directory) Bind(context state.Context, key mailbox.Key) error {
+func (d *Directory) Bind(context state.Context, key mailbox.Key, ready func(mcclient.UserKey) bool) error {
 	app := d.apps[context.App]
 	app.telling.Lock()
 	defer app.telling.Unlock()
@@ -110,7 +113,9 @@ func (d *Directory) Bind(context state.Context, key mailbox.Key) error {
 	// The stream that this one replaces must not take its events.
 	box.Attach().Detach()
 	d.SetContext(context)
-	if now := d.Application(context.App); now.Client.Available && now.Client.Current.InService() && !context.Leaving {
+	// After a restart, a procedure may show a user that the MC client no longer has.
+	now := d.Application(context.App).Client
+	if app.toldOfService = now.Available && now.Current.InService() && ready(now.Current.Key()) && !context.Leaving; app.toldOfService {
 		return box.Post(key, fffis.Event{ServiceDomain: &fffis.ServiceAvailability{Available: true}})
 	}
 	return nil
@@ -124,12 +129,14 @@ func (d *Directory) SetService(update state.ServiceUpdate, key mailbox.Key) erro
 	d.mu.Lock()
 	app.client = update.Client
 	// An application that is not bound hears of plain availability when it binds.
-	silent := update.Event == nil || *update.Event == fffis.ServiceAvailability{Available: true} && !app.bound()
+	silent := update.Event == nil || *update.Event == fffis.ServiceAvailability{Available: true} && (!app.bound() || app.toldOfService)
 	d.unlockChanged()
 	if silent {
 		return nil
 	}
-	return d.Notify(state.Notification{App: update.Client.App, Event: fffis.Event{ServiceDomain: update.Event}}, key)
+	err := d.Notify(state.Notification{App: update.Client.App, Event: fffis.Event{ServiceDomain: update.Event}}, key)
+	app.toldOfService = err == nil && update.Event.Available
+	return err
 }
 
 func (d *Directory) boxOf(id fffis.StaticID, owner fffis.DynamicID) *mailbox.Box {
@@ -147,6 +154,12 @@ func (d *Directory) Notify(n state.Notification, key mailbox.Key) error {
 		return box.Post(key, n.Event)
 	}
 	return nil
+}
+
+// Posted reports whether an application's queue has had an event lately.
+func (d *Directory) Posted(id fffis.StaticID, key mailbox.Key) bool {
+	box := d.boxOf(id, "")
+	return box != nil && box.Knows(key)
 }
 
 // Report passes a location report on.

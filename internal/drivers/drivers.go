@@ -9,6 +9,7 @@ import (
 	"github.com/frmcs/frmcs/internal/hostnet"
 	"github.com/frmcs/frmcs/internal/location"
 	"github.com/frmcs/frmcs/internal/mcclient"
+	"github.com/frmcs/frmcs/internal/mpclient"
 	"github.com/frmcs/frmcs/internal/state"
 	"github.com/frmcs/frmcs/internal/tunnel"
 	"github.com/frmcs/frmcs/schemas"
@@ -24,6 +25,8 @@ type Set struct {
 	Host      *hostnet.Host
 	Bearers   map[schemas.RadioName]bearer.Bearer
 	Location  *location.Service
+	// Multipath is nil unless the profile turns it on.
+	Multipath *mpclient.Client
 	Workflows Workflows
 	// Served is told of the serving domain and radio whenever a workflow publishes them.
 	Served func(state.Transport) error

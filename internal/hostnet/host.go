@@ -1,7 +1,6 @@
 package hostnet
 
 import (
-	"errors"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -33,19 +32,13 @@ func Open(profile *schemas.Gateway) (*Host, tun.Device, error) {
 	if err := h.applyLocked(); err != nil {
 		return nil, nil, fmt.Errorf("%w (a gateway needs CAP_NET_ADMIN and a kernel with nftables)", err)
 	}
-	device, err := tun.CreateTUN(h.device, tunnel.DeviceMTU)
-	if err != nil {
-		return nil, nil, fmt.Errorf("make the TUN device %s: %w (a gateway needs /dev/net/tun)", h.device, err)
-	}
-	go func() {
-		// The device blocks if nobody takes its link events.
-		for range device.Events() {
+	for _, network := range profile.Networks {
+		if err := routeVia(network.Prefixes, network.Via); err != nil {
+			return nil, nil, fmt.Errorf("the network %s: %w", network.RemoteID, err)
 		}
-	}()
-	if err := h.route(profile); err != nil {
-		return nil, nil, errors.Join(err, device.Close())
 	}
-	return h, device, nil
+	device, err := OpenTUN(h.device, tunnel.DeviceMTU, tunnelled(profile))
+	return h, device, err
 }
 
 func checkApplicationNetwork(network schemas.ApplicationNetwork) error {
@@ -65,37 +58,15 @@ func checkApplicationNetwork(network schemas.ApplicationNetwork) error {
 	return nil
 }
 
-func (h *Host) route(profile *schemas.Gateway) error {
-	link, err := linkNamed(h.device)
-	if err != nil {
-		return err
-	}
-	if err := netlink.LinkSetUp(link); err != nil {
-		return fmt.Errorf("bring %s up: %w", h.device, err)
-	}
+// tunnelled is what applications reach through sessions, in the IP versions that their network has.
+func tunnelled(profile *schemas.Gateway) []netip.Prefix {
 	prefixes := slices.Clone(profile.UserPlane.VirtualPools)
 	for _, remote := range profile.Remotes {
 		prefixes = append(prefixes, remote.Network...)
 	}
-	for _, own := range profile.ApplicationNetwork.Addresses {
-		if err := EnableForwarding(own.Addr()); err != nil {
-			return fmt.Errorf("turn forwarding on: %w", err)
-		}
-		for _, prefix := range prefixes {
-			if prefix.Addr().Is4() != own.Addr().Is4() {
-				continue
-			}
-			if err := netlink.RouteReplace(&netlink.Route{LinkIndex: link.Attrs().Index, Dst: IPNet(prefix.Masked())}); err != nil {
-				return fmt.Errorf("route %s into %s: %w", prefix, h.device, err)
-			}
-		}
-	}
-	for _, network := range profile.Networks {
-		if err := routeVia(network.Prefixes, network.Via); err != nil {
-			return fmt.Errorf("the network %s: %w", network.RemoteID, err)
-		}
-	}
-	return nil
+	return slices.DeleteFunc(prefixes, func(prefix netip.Prefix) bool {
+		return !slices.ContainsFunc(profile.ApplicationNetwork.Addresses, func(own netip.Prefix) bool { return own.Addr().Is4() == prefix.Addr().Is4() })
+	})
 }
 
 func routeVia(prefixes []netip.Prefix, routers []netip.Addr) error {

@@ -61,7 +61,9 @@ func removeStale(link netlink.Link, s PathSettings) error {
 			continue
 		}
 		// Either may have gone with a reset of the interface.
-		_ = netlink.RouteDel(&netlink.Route{Table: s.Table, Dst: IPNet(Everywhere(addrOf(rule.Src.IP))), Scope: unix.RT_SCOPE_NOWHERE})
+		if old := addrOf(rule.Src.IP); !slices.ContainsFunc(s.Addresses, func(addr netip.Addr) bool { return addr.Is4() == old.Is4() }) {
+			_ = netlink.RouteDel(&netlink.Route{Table: s.Table, Dst: IPNet(Everywhere(old)), Scope: unix.RT_SCOPE_NOWHERE})
+		}
 		_ = netlink.AddrDel(link, &netlink.Addr{IPNet: rule.Src})
 		if err := netlink.RuleDel(&rule); err != nil {
 			return fmt.Errorf("remove the routing rule for %s: %w", rule.Src, err)

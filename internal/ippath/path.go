@@ -13,6 +13,8 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/frmcs/frmcs/schemas"
 )
 
 // A connection whose peer has been silent for this long is given up.
@@ -27,6 +29,16 @@ type Path struct {
 	MTU       int          `json:"mtu"`
 	// Table is the routing table of the path, or 0 if the host's own routes apply.
 	Table int `json:"table,omitempty"`
+	// Datapath is a further address from the radio's IPv6 prefix, for multipath (TS 103 765-1 5.3.6).
+	Datapath netip.Addr `json:"datapath,omitzero"`
+}
+
+// ForMultipath is the path with its Datapath address in place of the radio's own.
+func (p Path) ForMultipath() Path {
+	if p.Datapath.IsValid() {
+		p.Addresses = append(slices.DeleteFunc(slices.Clone(p.Addresses), netip.Addr.Is6), p.Datapath)
+	}
+	return p
 }
 
 // Up reports whether the path exists.
@@ -47,19 +59,28 @@ func (p Path) Source(peer netip.Addr) (netip.Addr, error) {
 	return netip.Addr{}, fmt.Errorf("the interface %s has no address of the IP version of %s", p.Interface, peer)
 }
 
-// Dial connects over the path. Names are resolved at its DNS server, if it has one.
+// Lookup resolves a name at the path's DNS server, if it has one.
+func (p Path) Lookup(ctx context.Context, host string) ([]netip.Addr, error) {
+	addresses, err := p.resolver().LookupNetIP(ctx, "ip", host)
+	for i, addr := range addresses {
+		addresses[i] = addr.Unmap()
+	}
+	return addresses, err
+}
+
+// Dial connects over the path, with the DSCP of MC signalling.
 func (p Path) Dial(ctx context.Context, network, address string) (net.Conn, error) {
 	host, port, err := net.SplitHostPort(address)
 	if err != nil {
 		return nil, err
 	}
-	peers, err := p.resolver().LookupNetIP(ctx, "ip", host)
+	peers, err := p.Lookup(ctx, host)
 	if err != nil {
 		return nil, err
 	}
 	var failures []error
 	for _, peer := range peers {
-		conn, err := p.dialAddr(ctx, network, peer.Unmap(), port)
+		conn, err := p.dialAddr(ctx, network, peer, port)
 		if err == nil {
 			return conn, nil
 		}
@@ -87,7 +108,10 @@ func (p Path) dialAddr(ctx context.Context, network string, peer netip.Addr, por
 	dialer := net.Dialer{LocalAddr: &net.UDPAddr{IP: source.AsSlice()}}
 	if strings.HasPrefix(network, "tcp") {
 		dialer = net.Dialer{
-			LocalAddr: &net.TCPAddr{IP: source.AsSlice()}, Control: limitSilence,
+			LocalAddr: &net.TCPAddr{IP: source.AsSlice()},
+			Control: func(_, _ string, raw syscall.RawConn) error {
+				return errors.Join(SetDSCP(raw, source, schemas.SignallingFiveQI.DSCP()), SetOption(raw, unix.IPPROTO_TCP, unix.TCP_USER_TIMEOUT, int(silenceLimit.Milliseconds())))
+			},
 			KeepAliveConfig: net.KeepAliveConfig{Enable: true, Idle: 10 * time.Second, Interval: 2 * time.Second},
 		}
 		dialer.SetMultipathTCP(false)
@@ -95,10 +119,17 @@ func (p Path) dialAddr(ctx context.Context, network string, peer netip.Addr, por
 	return dialer.DialContext(ctx, network, net.JoinHostPort(peer.String(), port))
 }
 
-func limitSilence(_, _ string, raw syscall.RawConn) error {
+// SetDSCP marks the packets of a socket with an address of like's IP version.
+func SetDSCP(raw syscall.RawConn, like netip.Addr, dscp schemas.DSCP) error {
+	if like.Is4() {
+		return SetOption(raw, unix.IPPROTO_IP, unix.IP_TOS, int(dscp)<<2)
+	}
+	return SetOption(raw, unix.IPPROTO_IPV6, unix.IPV6_TCLASS, int(dscp)<<2)
+}
+
+// SetOption sets a socket option.
+func SetOption(raw syscall.RawConn, level, option, value int) error {
 	var optionErr error
-	err := raw.Control(func(fd uintptr) {
-		optionErr = unix.SetsockoptInt(int(fd), unix.IPPROTO_TCP, unix.TCP_USER_TIMEOUT, int(silenceLimit.Milliseconds()))
-	})
+	err := raw.Control(func(fd uintptr) { optionErr = unix.SetsockoptInt(int(fd), level, option, value) })
 	return errors.Join(err, optionErr)
 }

@@ -95,6 +95,18 @@ func (l *Lab) Start(ctx context.Context, node string) error {
 	return err
 }
 
+// Cut silently drops everything on a link or, with false, ends that.
+func (l *Lab) Cut(ctx context.Context, link string, cut bool) error {
+	_, err := l.Do(ctx, control.Request{Operation: map[bool]control.Operation{true: control.Cut, false: control.Restore}[cut], Name: link})
+	return err
+}
+
+// Shape sets a link's delay, loss and rate.
+func (l *Lab) Shape(ctx context.Context, link string, shape control.Shape) error {
+	_, err := l.Do(ctx, control.Request{Operation: control.SetShape, Name: link, Shape: shape})
+	return err
+}
+
 // Cross moves the train into a domain and sends the trigger. It does not wait for the transition.
 func (l *Lab) Cross(ctx context.Context, plmn fffis.PLMN) (operator.Transition, error) {
 	response, err := l.Do(ctx, control.Request{Operation: control.Cross, PLMN: plmn})

@@ -141,6 +141,13 @@ func (b *Box) Post(key Key, event fffis.Event) error {
 	return nil
 }
 
+// Knows reports whether an event was posted, and is still waiting or was sent lately.
+func (b *Box) Knows(key Key) bool {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.known[key]
+}
+
 // Pass queues an event that is of use only now. It is not stored, and is dropped if no stream keeps up.
 func (b *Box) Pass(event fffis.Event) {
 	b.mu.Lock()

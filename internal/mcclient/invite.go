@@ -35,7 +35,7 @@ type Invitation struct {
 	Interval time.Duration
 }
 
-// SignallingAddress is the address that a user's SIP leaves from. Offers name it for media too.
+// SignallingAddress is the address that a user's SIP leaves from. Offers have its IP version.
 func (c *Client) SignallingAddress(key UserKey) (netip.Addr, error) {
 	if u := c.user(key); u != nil {
 		return u.conn.Local().Addr(), nil

@@ -152,6 +152,8 @@ func (s *Server) bridge(from, to party, r *sipnet.Request, offer mcdata.Media, i
 	s.mu.Lock()
 	callee.media, caller.dialog = *answer.Media, sipnet.CalleeDialog(r.Request, accepted)
 	s.legs[caller.key()] = caller
+	caller.priority, callee.priority = info.Ext.Priority, info.Ext.Priority
+	s.askForQoSLocked(caller)
 	s.restartTimerLocked(caller, accepted)
 	s.restartTimerLocked(callee, response)
 	s.mu.Unlock()

@@ -15,6 +15,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/frmcs/frmcs/internal/mcdata"
+	"github.com/frmcs/frmcs/internal/n5"
 	"github.com/frmcs/frmcs/internal/sipnet"
 	"github.com/frmcs/frmcs/schemas"
 )
@@ -44,6 +45,7 @@ type Server struct {
 	profile     *schemas.Domain
 	users       map[schemas.SIPURI]schemas.DomainUser
 	tokens      Tokens
+	qos         *n5.Keeper
 	log         *slog.Logger
 	links       map[schemas.Realm]*link
 	connections atomic.Int32
@@ -61,9 +63,9 @@ type Server struct {
 }
 
 // New starts a server that runs, and keeps its links to partners, until ctx ends.
-func New(ctx context.Context, profile *schemas.Domain, tokens Tokens, log *slog.Logger) *Server {
+func New(ctx context.Context, profile *schemas.Domain, tokens Tokens, qos *n5.Keeper, log *slog.Logger) *Server {
 	s := &Server{
-		ctx: ctx, profile: profile, tokens: tokens, log: log,
+		ctx: ctx, profile: profile, tokens: tokens, qos: qos, log: log,
 		users: map[schemas.SIPURI]schemas.DomainUser{}, links: map[schemas.Realm]*link{}, bindings: map[schemas.SIPURI]*binding{},
 		holders: map[schemas.SIPURI][]schemas.SIPURI{}, migrated: map[schemas.SIPURI]schemas.SIPURI{},
 		verdicts: map[schemas.SIPURI]chan bool{}, legs: map[legKey]*leg{},

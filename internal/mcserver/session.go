@@ -7,6 +7,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/frmcs/frmcs/internal/mcdata"
+	"github.com/frmcs/frmcs/internal/n5"
 	"github.com/frmcs/frmcs/internal/sipnet"
 	"github.com/frmcs/frmcs/schemas"
 )
@@ -23,6 +24,9 @@ type leg struct {
 	// stale is set while the party has not been told the other's latest media.
 	stale  bool
 	expiry *time.Timer
+	// priority is the session's, and needs what the PCF has been asked for it.
+	priority schemas.Priority
+	needs    []n5.Need
 	// settled is closed once the first INVITE has its outcome.
 	settled chan struct{}
 }
@@ -66,6 +70,7 @@ func (s *Server) forget(l *leg) bool {
 			each.expiry.Stop()
 		}
 	}
+	s.askForQoSLocked(l)
 	return existed
 }
 
@@ -141,6 +146,7 @@ func (s *Server) refresh(l *leg, r *sipnet.Request, offer *mcdata.Media) {
 	s.mu.Lock()
 	l.dialog.Retarget(r.Contact())
 	l.takeMediaLocked(offer)
+	s.askForQoSLocked(l)
 	stale := l.other.stale
 	s.mu.Unlock()
 	if stale && !s.sync(l.other) {
@@ -196,6 +202,7 @@ func (s *Server) sync(l *leg) bool {
 		l.stale = told != l.other.media
 		l.dialog.Retarget(response.Contact())
 		l.takeMediaLocked(answer.Media)
+		s.askForQoSLocked(l)
 	}
 	return true
 }

@@ -31,6 +31,8 @@ var (
 	dnnPattern  = regexp.MustCompile(`^[A-Za-z0-9.-]{1,100}$`)
 )
 
+var imsiPattern = regexp.MustCompile(`^[0-9]{6,15}$`)
+
 // ContextID is the number of a PDP context.
 type ContextID int
 
@@ -113,6 +115,15 @@ func (m *Modem) Registration(ctx context.Context) (Registration, error) {
 	}
 	operator, err := m.query(ctx, "AT+COPS?")
 	return parseRegistration(status, operator), err
+}
+
+// IMSI reads the SIM's identity.
+func (m *Modem) IMSI(ctx context.Context) (string, error) {
+	lines, err := m.query(ctx, "AT+CIMI")
+	if at := slices.IndexFunc(lines, imsiPattern.MatchString); at >= 0 {
+		return lines[at], nil
+	}
+	return "", errors.Join(errors.New("the modem gave no IMSI"), err)
 }
 
 // Register selects a network by hand and waits for the registration (TS 103 765-1 6.1).

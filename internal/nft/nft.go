@@ -72,6 +72,19 @@ func address(prefix netip.Prefix, offset4, offset6 uint32) Part {
 		&expr.Cmp{Op: expr.CmpOpEq, Register: 1, Data: want.AsSlice()})
 }
 
+// Marked matches a socket's mark.
+func Marked(mark uint32) Part { return meta(expr.MetaKeyMARK, binaryutil.NativeEndian.PutUint32(mark)) }
+
+// SetIPv6DSCP matches IPv6 and sets its DSCP.
+func SetIPv6DSCP(dscp uint8) Part {
+	const shift = 6
+	word := binaryutil.BigEndian.PutUint16
+	return append(meta(expr.MetaKeyNFPROTO, []byte{unix.NFPROTO_IPV6}),
+		&expr.Payload{DestRegister: 1, Base: expr.PayloadBaseNetworkHeader, Len: 2},
+		&expr.Bitwise{SourceRegister: 1, DestRegister: 1, Len: 2, Mask: word(^uint16(0x3f << shift)), Xor: word(uint16(dscp) << shift)},
+		&expr.Payload{OperationType: expr.PayloadWrite, SourceRegister: 1, Base: expr.PayloadBaseNetworkHeader, Len: 2})
+}
+
 // SourceNAT rewrites the source address.
 func SourceNAT(addr netip.Addr) Part {
 	return Part{&expr.Immediate{Register: 1, Data: addr.AsSlice()}, &expr.NAT{Type: expr.NATTypeSourceNAT, Family: uint32(family(addr)), RegAddrMin: 1}}
@@ -100,6 +113,11 @@ func (t *Table) Forward(parts ...Part) {
 // Input adds a rule for packets to the host itself.
 func (t *Table) Input(parts ...Part) {
 	t.add(nftables.Chain{Name: "input", Type: nftables.ChainTypeFilter, Hooknum: nftables.ChainHookInput, Priority: nftables.ChainPriorityFilter}, parts)
+}
+
+// Output adds a rule for the host's own packets.
+func (t *Table) Output(parts ...Part) {
+	t.add(nftables.Chain{Name: "output", Type: nftables.ChainTypeFilter, Hooknum: nftables.ChainHookOutput, Priority: nftables.ChainPriorityMangle}, parts)
 }
 
 // Translate adds a rule for source NAT.

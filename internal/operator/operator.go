@@ -25,6 +25,7 @@ type Status struct {
 	Radios        []Radio       `json:"radios"`
 	Transitions   []Transition  `json:"transitions"`
 	Applications  []Application `json:"applications"`
+	Dataflows     []Dataflow    `json:"dataflows"`
 	// Counters are named as docs/operating.md lists them.
 	Counters map[string]uint64 `json:"counters"`
 }

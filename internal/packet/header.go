@@ -57,6 +57,9 @@ func HeaderLen(addr netip.Addr) int {
 	return ipv6HeaderLen
 }
 
+// DSCP is the upper six bits of the traffic class.
+func (h *Header) DSCP() uint8 { return h.class >> 2 }
+
 func (h *Header) fragmented() bool { return h.fragmentOffset != 0 || h.moreFragments }
 
 func (h *Header) isICMP() bool {

@@ -46,7 +46,7 @@ func NewAuthority(dir, name string) (*Authority, error) {
 	return ca, writePEM(ca.CertPath, "CERTIFICATE", der)
 }
 
-// Issue writes file.crt and file.key, valid for clients and, at the given addresses and localhost, for servers.
+// Issue writes file.crt and file.key, valid for clients and, at the given addresses, its name and localhost, for servers.
 func (a *Authority) Issue(file, commonName string, addresses ...netip.Addr) (Files, error) {
 	files := Files{Cert: filepath.Join(a.dir, file+".crt"), Key: filepath.Join(a.dir, file+".key")}
 	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
@@ -59,7 +59,7 @@ func (a *Authority) Issue(file, commonName string, addresses ...netip.Addr) (Fil
 		template.IPAddresses = append(template.IPAddresses, addr.AsSlice())
 	}
 	if len(addresses) > 0 {
-		template.DNSNames, template.ExtKeyUsage = []string{"localhost"}, append(template.ExtKeyUsage, x509.ExtKeyUsageServerAuth)
+		template.DNSNames, template.ExtKeyUsage = []string{"localhost", commonName}, append(template.ExtKeyUsage, x509.ExtKeyUsageServerAuth)
 	}
 	der, err := x509.CreateCertificate(rand.Reader, template, a.cert, key.Public(), a.key)
 	if err != nil {

@@ -39,6 +39,16 @@ func Presenting(certPath, keyPath string) (*tls.Config, error) {
 	return &tls.Config{Certificates: []tls.Certificate{pair}, MinVersion: tls.VersionTLS13}, nil
 }
 
+// Verifying is a server's TLS 1.3 settings that require a client certificate from a CA.
+func Verifying(certPath, keyPath, caPath string) (*tls.Config, error) {
+	config, err := Presenting(certPath, keyPath)
+	if err == nil {
+		config.ClientAuth = tls.RequireAndVerifyClientCert
+		config.ClientCAs, err = Pool(caPath)
+	}
+	return config, err
+}
+
 // Names are the identities that a certificate vouches for: its common name, DNS names and URIs.
 func Names(cert *x509.Certificate) []string {
 	names := append([]string{cert.Subject.CommonName}, cert.DNSNames...)

@@ -6,11 +6,14 @@ import (
 	"context"
 	"crypto/tls"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
+	"net"
 	"net/http"
 	"net/url"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/frmcs/frmcs/internal/pki"
@@ -37,16 +40,29 @@ func MutualTLS(caPath, certPath, keyPath string) (*tls.Config, error) {
 
 // New makes a client for a gateway's root URL.
 func New(root string, config *tls.Config) (*Client, error) {
+	return newClient(root, config, &http.Transport{})
+}
+
+// Over makes a client that has one TCP connection, which its caller has opened and closes.
+func Over(conn net.Conn, root string, config *tls.Config) (*Client, error) {
+	var used atomic.Bool
+	return newClient(root, config, &http.Transport{MaxConnsPerHost: 1, DialContext: func(context.Context, string, string) (net.Conn, error) {
+		if used.Swap(true) {
+			return nil, errors.New("the connection was refused or has ended")
+		}
+		return conn, nil
+	}})
+}
+
+func newClient(root string, config *tls.Config, transport *http.Transport) (*Client, error) {
 	if parsed, err := url.Parse(root); err != nil || parsed.Scheme != "https" || parsed.Host == "" {
 		return nil, fmt.Errorf("the gateway's address %q is not of the form https://host:port", root)
 	}
-	var protocols http.Protocols
-	protocols.SetHTTP2(true)
-	return &Client{strings.TrimSuffix(root, "/"), &http.Client{Transport: &http.Transport{
-		TLSClientConfig: config.Clone(), Protocols: &protocols, TLSHandshakeTimeout: 10 * time.Second,
-		// An idle event stream would otherwise never notice a gateway that is gone.
-		HTTP2: &http.HTTP2Config{SendPingTimeout: 10 * time.Second, PingTimeout: 10 * time.Second},
-	}}}, nil
+	transport.TLSClientConfig, transport.TLSHandshakeTimeout, transport.Protocols = config.Clone(), 10*time.Second, &http.Protocols{}
+	transport.Protocols.SetHTTP2(true)
+	// An idle event stream would otherwise never notice a gateway that is gone.
+	transport.HTTP2 = &http.HTTP2Config{SendPingTimeout: 10 * time.Second, PingTimeout: 10 * time.Second}
+	return &Client{strings.TrimSuffix(root, "/"), &http.Client{Transport: transport}}, nil
 }
 
 // Close closes the connections that carry no request.

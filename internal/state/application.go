@@ -2,11 +2,13 @@ package state
 
 import (
 	"fmt"
+	"maps"
 	"strings"
 	"time"
 
 	"github.com/frmcs/frmcs/internal/ippath"
 	"github.com/frmcs/frmcs/internal/mcclient"
+	"github.com/frmcs/frmcs/internal/mpclient"
 	"github.com/frmcs/frmcs/machines"
 	"github.com/frmcs/frmcs/schemas"
 	"github.com/frmcs/frmcs/schemas/fffis"
@@ -53,9 +55,41 @@ func (s Slot) Other() Slot { return SecondarySlot - s }
 
 // Route is how an MC user reaches its Service Domain.
 type Route struct {
+	// Radio is empty if everything goes through dataflows.
 	Radio    schemas.RadioName `json:"radio,omitempty"`
 	Path     ippath.Path       `json:"path,omitzero"`
 	HomePath ippath.Path       `json:"homePath,omitzero"`
+	// Media has each category's path, with multipath.
+	Media map[fffis.CommunicationCategory]ippath.Path `json:"media,omitempty"`
+}
+
+// Through is the route with a dataflow in place of the radio wherever an association has one.
+func (r Route) Through(association mpclient.Association) Route {
+	through := Route{HomePath: r.HomePath, Media: map[fffis.CommunicationCategory]ippath.Path{}}
+	for category := range association.Dataflows {
+		path, carried := association.Path(category)
+		if !carried {
+			path, through.Radio = r.Path, r.Radio
+		}
+		through.Media[category] = path
+	}
+	through.Path = through.Media[schemas.Signalling]
+	return through
+}
+
+// For is the path of a category's sessions.
+func (r Route) For(category fffis.CommunicationCategory) ippath.Path {
+	for _, name := range []fffis.CommunicationCategory{category, schemas.DefaultCategory} {
+		if path, listed := r.Media[name]; listed {
+			return path
+		}
+	}
+	return r.Path
+}
+
+// Equal reports whether a user and its sessions can stay as they are.
+func (r Route) Equal(other Route) bool {
+	return r.Path.Equal(other.Path) && maps.EqualFunc(r.Media, other.Media, ippath.Path.Equal)
 }
 
 // User is one MC ID in one Service Domain.

@@ -3,6 +3,7 @@
 package state
 
 import (
+	"reflect"
 	"slices"
 	"time"
 
@@ -18,6 +19,8 @@ type Settings struct {
 	API    fffis.API      `json:"api"`
 	Home   fffis.PLMN     `json:"home"`
 	Timers schemas.Timers `json:"timers"`
+	// Multipath lists the domains in which a Multipath Gateway is looked for.
+	Multipath []fffis.PLMN `json:"multipath,omitempty"`
 }
 
 // Link is a radio's paths into one transport domain.
@@ -50,17 +53,25 @@ type Transport struct {
 	Serving      fffis.PLMN `json:"serving"`
 	ServingRadio int        `json:"servingRadio"`
 	Radios       []Radio    `json:"radios"`
+	// Bearers are the interfaces into networks other than FRMCS, which only multipath uses.
+	Bearers   []Link      `json:"bearers,omitempty"`
+	Multipath []Multipath `json:"multipath,omitempty"`
 }
 
 // Clone shares no radio with the original. Local activities get their input without a copy being made.
 func (t Transport) Clone() Transport {
-	t.Radios = slices.Clone(t.Radios)
+	t.Radios, t.Bearers = slices.Clone(t.Radios), slices.Clone(t.Bearers)
 	return t
 }
 
 // Equal reports whether applications would act the same on both.
 func (t Transport) Equal(other Transport) bool {
-	return t.Serving == other.Serving && t.ServingRadio == other.ServingRadio && slices.EqualFunc(t.Radios, other.Radios, func(a, b Radio) bool {
+	sameBearers := slices.EqualFunc(t.Bearers, other.Bearers, func(a, b Link) bool { return a.Local.Equal(b.Local) })
+	sameDataflows := len(t.Multipath) == len(other.Multipath) && !slices.ContainsFunc(t.Multipath, func(m Multipath) bool {
+		theirs, _ := other.Association(m.Domain)
+		return !reflect.DeepEqual(m.Association, theirs.Association)
+	})
+	return sameBearers && sameDataflows && t.Serving == other.Serving && t.ServingRadio == other.ServingRadio && slices.EqualFunc(t.Radios, other.Radios, func(a, b Radio) bool {
 		return a.State == b.State && a.Link.PLMN == b.Link.PLMN && a.Link.Local.Equal(b.Link.Local) && a.Link.HomeRouted.Equal(b.Link.HomeRouted)
 	})
 }
@@ -120,6 +131,9 @@ type Gateway struct {
 	Started      bool             `json:"started"`
 	// HoldOffUntil is when a transport domain that could not be acquired is tried again.
 	HoldOffUntil time.Time `json:"holdOffUntil,omitzero"`
+	// RediscoverAt is the same for a Multipath Gateway, and UpkeepAt for datapaths.
+	RediscoverAt time.Time `json:"rediscoverAt,omitzero"`
+	UpkeepAt     time.Time `json:"upkeepAt,omitzero"`
 }
 
 // GatewayTask is the input of a procedure that works on the radios and returns them.
@@ -128,6 +142,7 @@ type GatewayTask struct {
 	Applications []fffis.StaticID `json:"applications"`
 	Transport    Transport        `json:"transport"`
 	Trigger      Trigger          `json:"trigger,omitzero"`
+	Subject      MultipathSubject `json:"multipath,omitzero"`
 }
 
 // GatewayResult is how such a procedure left the radios, and why it fell short, if it did.

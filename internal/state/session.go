@@ -64,10 +64,12 @@ type InviteOutcome struct {
 // Screening is what the profile and the Application Context say of an incoming session.
 type Screening struct {
 	// Network is set for a host-to-network session, which no application has to accept.
-	Network   bool                        `json:"network,omitempty"`
-	DynamicID fffis.DynamicID             `json:"dynamicId,omitempty"`
-	Bound     bool                        `json:"bound"`
-	Allowed   bool                        `json:"allowed"`
+	Network   bool            `json:"network,omitempty"`
+	DynamicID fffis.DynamicID `json:"dynamicId,omitempty"`
+	Bound     bool            `json:"bound"`
+	Allowed   bool            `json:"allowed"`
+	// Announced is set if the application has been told of the session already.
+	Announced bool                        `json:"announced,omitempty"`
 	Full      bool                        `json:"full,omitempty"`
 	Category  fffis.CommunicationCategory `json:"communicationCategory"`
 	Remote    fffis.RemoteID              `json:"remoteId"`

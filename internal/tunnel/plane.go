@@ -12,6 +12,8 @@ import (
 	"time"
 
 	"golang.org/x/time/rate"
+
+	"github.com/frmcs/frmcs/internal/ippath"
 )
 
 // linger is how long a tunnel that has moved still takes what was already on its way over the old path.
@@ -143,24 +145,11 @@ func (p *Plane) freeVirtualLocked(like netip.Addr) (netip.Addr, error) {
 		if pool.Addr().Is4() != like.Is4() {
 			continue
 		}
-		// The first and the last address of a pool stay unused.
-		size := uint64(1)<<min(32, pool.Addr().BitLen()-pool.Bits()) - 2
-		for step := range min(size, uint64(len(p.byVirtual))+1) {
-			if addr := nth(pool, 1+(p.turn+step)%size); p.byVirtual[addr] == nil {
-				return addr, nil
-			}
+		if addr, found := ippath.FreeAddress(pool, p.turn, func(addr netip.Addr) bool { return p.byVirtual[addr] != nil }); found {
+			return addr, nil
 		}
 	}
 	return netip.Addr{}, fmt.Errorf("userPlane.virtualPools has no free address for an application at %s", like)
-}
-
-func nth(pool netip.Prefix, n uint64) netip.Addr {
-	bytes := pool.Masked().Addr().AsSlice()
-	for i := len(bytes) - 1; n > 0; i, n = i-1, n>>8 {
-		bytes[i] |= byte(n)
-	}
-	addr, _ := netip.AddrFromSlice(bytes)
-	return addr
 }
 
 func (p *Plane) bindFreePortLocked(t *tunnel, local netip.Addr) error {
@@ -204,6 +193,9 @@ func (p *Plane) Apply(id ID, spec Spec) error {
 		p.addLocked(id, t)
 	}
 	s, err := t.socketAt(spec.Local.Addr())
+	if err == nil {
+		err = ippath.SetDSCP(s.raw, spec.Local.Addr(), spec.DSCP)
+	}
 	if err != nil {
 		return err
 	}

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/frmcs/frmcs/internal/packet"
+	"github.com/frmcs/frmcs/schemas"
 )
 
 const (
@@ -34,6 +35,8 @@ type Spec struct {
 	// PeerSourcePort is the port that the peer sends from.
 	PeerSourcePort uint16 `json:"peerSourcePort,omitempty"`
 	PathMTU        int    `json:"pathMtu"`
+	// DSCP marks the outer packets.
+	DSCP schemas.DSCP `json:"dscp,omitempty"`
 
 	// Inside is the pair on the application network, where Far is a virtual address.
 	Inside Pair `json:"inside"`

@@ -14,6 +14,7 @@ import (
 
 	"github.com/frmcs/frmcs/internal/idms"
 	"github.com/frmcs/frmcs/internal/mcserver"
+	"github.com/frmcs/frmcs/internal/n5"
 	"github.com/frmcs/frmcs/internal/pki"
 	"github.com/frmcs/frmcs/internal/secret"
 	"github.com/frmcs/frmcs/internal/sipnet"
@@ -46,7 +47,12 @@ func run(ctx context.Context, profile *schemas.Domain, log *slog.Logger) error {
 	}
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
-	server := mcserver.New(ctx, profile, identity, log)
+	qos, err := n5.NewKeeper(n5.Config{PCFs: profile.PCFs, Certificate: profile.Certificate, Key: profile.Key, NotifURI: "https://" + string(profile.Realm), Log: log})
+	if err != nil {
+		return err
+	}
+	go qos.Run(ctx)
+	server := mcserver.New(ctx, profile, identity, qos, log)
 	if err := serveSIP(ctx, server, profile.Listen, security); err != nil {
 		return err
 	}

@@ -22,7 +22,7 @@ type air struct {
 
 	mu        sync.Mutex
 	uncovered map[fffis.PLMN]bool
-	cut       map[int]bool
+	cut       map[string]bool
 	// active holds the interfaces that have a PDU session.
 	active map[string]bool
 	cell   int
@@ -30,7 +30,7 @@ type air struct {
 }
 
 func newAir(network *namespace, domains []domain, radios int) (*air, error) {
-	a := &air{network: network, domains: domains, radios: radios, uncovered: map[fffis.PLMN]bool{}, cut: map[int]bool{}, active: map[string]bool{}, cell: 1}
+	a := &air{network: network, domains: domains, radios: radios, uncovered: map[fffis.PLMN]bool{}, cut: map[string]bool{}, active: map[string]bool{}, cell: 1}
 	return a, a.change(func() {})
 }
 
@@ -52,16 +52,28 @@ func (a *air) change(edit func()) error {
 			return err
 		}
 		table := nft.NewTable(conn, "air")
+		block := func(name string) {
+			table.Forward(nft.In(name), nft.Drop)
+			table.Forward(nft.Out(name), nft.Drop)
+		}
 		for radio := 1; radio <= a.radios; radio++ {
 			for _, context := range pduContexts {
-				if name := radioInterface(radio, context); a.cut[radio] || !a.active[name] {
-					table.Forward(nft.In(name), nft.Drop)
-					table.Forward(nft.Out(name), nft.Drop)
+				if name := radioInterface(radio, context); a.cut[radioName(radio)] || !a.active[name] {
+					block(name)
 				}
 			}
 		}
+		if a.cut[wifiLink] {
+			block(wifiLink)
+		}
 		return table.Commit()
 	})
+}
+
+func (a *air) isCut(link string) bool {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return a.cut[link]
 }
 
 // antenna is the air as one modem meets it.
@@ -92,7 +104,7 @@ func (a antenna) Activate(context int, plmn fffis.PLMN, dnn string) (leases []si
 	a.setActive(context, true, func() {
 		a.leases++
 		for i, prefix := range pool.host(2 + a.leases%250).Prefixes() {
-			leases = append(leases, sim.Lease{Address: prefix, Gateway: pool.host(routerHost).All()[i], MTU: radioMTU})
+			leases = append(leases, sim.Lease{Address: prefix, Gateway: pool.host(routerHost).All()[i], DNS: anchor.DNS()[i], MTU: radioMTU})
 		}
 	})
 	return leases

@@ -36,6 +36,9 @@ const closingTime = 10 * time.Second
 
 var loopback = netip.MustParseAddr("127.0.0.1")
 
+// MultipathOff gives a lab with no Multipath Client or Gateway.
+const MultipathOff = "off"
+
 // Options choose a lab.
 type Options struct {
 	Dir string
@@ -46,6 +49,13 @@ type Options struct {
 	Timers map[string]string
 	// GPSD replaces the simulated receiver with a gpsd at this address on the onboard host.
 	GPSD string
+	// Multipath is MultipathOff, or the protocol of every policy. Methods override the policies by category.
+	Multipath string
+	Methods   map[string]string
+	// WiFi gives the train a bearer outside FRMCS.
+	WiFi bool
+	// Cut lists the links that are cut from the start.
+	Cut []string
 }
 
 type bench struct {
@@ -56,6 +66,7 @@ type bench struct {
 	hosts    map[string]*namespace
 	nodes    map[string]*node
 	air      *air
+	shapers  map[string]*shaper
 	modems   []*sim.Modem
 	receiver *sim.Receiver
 	manifest manifest.Manifest
@@ -66,6 +77,12 @@ type bench struct {
 func Run(ctx context.Context, options Options, ready func(*manifest.Manifest)) error {
 	if options.Domains < 1 || options.Domains > len(allDomains) || options.Radios < 0 || options.Radios > 2 {
 		return errors.New("a lab has 1 to 3 domains and 0 to 2 radios")
+	}
+	if options.WiFi && (options.Radios == 0 || options.Multipath == MultipathOff) {
+		return errors.New("--wifi needs a radio module and multipath")
+	}
+	if !slices.Contains([]string{"quic", "mptcp", "tunnel", "none", MultipathOff}, options.Multipath) {
+		return fmt.Errorf("--multipath is quic, mptcp, tunnel, none or off, not %q", options.Multipath)
 	}
 	folder, err := lockFolder(&options.Dir)
 	if err != nil {
@@ -79,7 +96,7 @@ func Run(ctx context.Context, options Options, ready func(*manifest.Manifest)) e
 	defer end()
 	defer b.stopNodes()
 	defer os.Remove(b.path(manifest.FileName))
-	for _, step := range []func() error{b.buildTopology, b.installHardware, b.writeFiles, b.servePKI, b.describe} {
+	for _, step := range []func() error{b.buildTopology, b.installHardware, b.prepareLinks, b.writeFiles, b.servePKI, b.serveCores, b.describe} {
 		if err := step(); err != nil {
 			return err
 		}
@@ -136,6 +153,14 @@ func (b *bench) gateways() []string {
 	return names
 }
 
+// multipathDomains are those that have a Multipath Gateway.
+func (b *bench) multipathDomains() []domain {
+	if b.options.Multipath == MultipathOff {
+		return nil
+	}
+	return b.domains
+}
+
 func standingIn(d domain) gnss.Fix {
 	return gnss.Fix{Valid: true, Point: orb.Point{d.centre(), lineLatitude}, Course: 90}
 }
@@ -150,7 +175,7 @@ func (b *bench) installHardware() (err error) {
 		return fmt.Errorf("set up the radio network, which needs nftables in the kernel: %w", err)
 	}
 	for radio := 1; radio <= b.options.Radios; radio++ {
-		modem, err := sim.NewModem(antenna{b.air, radio}, home.PLMN())
+		modem, err := sim.NewModem(antenna{b.air, radio}, home.PLMN(), radio)
 		if err != nil {
 			return err
 		}

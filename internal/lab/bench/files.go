@@ -75,6 +75,9 @@ func (b *bench) writeFiles() error {
 	for _, d := range b.domains {
 		faults = append(faults, writeProfile(b.profilePath(d.Node()), "domain.cue.tmpl", b.domainProfile(d)))
 	}
+	for _, d := range b.multipathDomains() {
+		faults = append(faults, writeProfile(b.profilePath(d.multipathGateway()), "mpgateway.cue.tmpl", b.multipathProfile(d)))
+	}
 	for _, gateway := range b.gateways() {
 		faults = append(faults, writeProfile(b.profilePath(gateway), "gateway.cue.tmpl", b.gatewayProfile(gateway)))
 	}
@@ -92,6 +95,10 @@ func (b *bench) issueCertificates() error {
 	}
 	for _, d := range b.domains {
 		holders[d.Node()] = d.Server().All()
+		holders[d.core()] = d.serviceNet().host(coreHost).All()
+		if _, err := ca.Issue(d.multipathGateway(), multipathName, append(d.serviceNet().host(multipathHost).All(), loopback)...); err != nil {
+			return err
+		}
 	}
 	for _, gateway := range b.gateways() {
 		holders[gateway] = append(lanOf(gateway).host(routerHost).All(), loopback)
@@ -121,6 +128,7 @@ type domainProfile struct {
 	Partners []domain
 	Users    []mcUser
 	Aliases  []fffis.RemoteID
+	PCFs     []schemas.PCF
 }
 
 func (b *bench) domainProfile(d domain) domainProfile {
@@ -131,7 +139,36 @@ func (b *bench) domainProfile(d domain) domainProfile {
 		}
 		p.Aliases = append(p.Aliases, user.RemoteID)
 	}
-	p.Aliases = slices.Compact(p.Aliases)
+	p.Aliases, p.PCFs = slices.Compact(p.Aliases), []schemas.PCF{d.pcf()}
+	if b.options.Multipath != MultipathOff {
+		p.PCFs = append(p.PCFs, pcfAt(d.serviceNet().host(multipathHost), multipathPort, d.pools()))
+	}
+	return p
+}
+
+func pcfAt(host addresses, port uint16, networks []netip.Prefix) schemas.PCF {
+	return schemas.PCF{URL: "https://" + netip.AddrPortFrom(host.V6, port).String(), CA: "../pki/ca.crt", Networks: networks}
+}
+
+func (d domain) pcf() schemas.PCF {
+	return pcfAt(d.serviceNet().host(coreHost), apiPort, slices.Concat(d.radioPrefixes(1), d.radioPrefixes(2)))
+}
+
+type multipathProfile struct {
+	Name, Domain, Protocol string
+	Pools                  []netip.Prefix
+	Methods                map[string]string
+	PCFs                   []schemas.PCF
+}
+
+func (b *bench) multipathProfile(d domain) multipathProfile {
+	p := multipathProfile{Name: d.multipathGateway(), Domain: d.Node(), Protocol: b.options.Multipath, Pools: d.pools(), Methods: map[string]string{
+		"signalling": "duplication", "atp-regular": "duplication", "ato": "switching", "tcms": "splitting", "default": "switching",
+	}}
+	maps.Copy(p.Methods, b.options.Methods)
+	for _, each := range b.domains {
+		p.PCFs = append(p.PCFs, each.pcf())
+	}
 	return p
 }
 
@@ -150,6 +187,9 @@ type gatewayProfile struct {
 	Applicable  []fffis.PLMN
 	Radios      []schemas.Radio
 	GNSS        schemas.GNSS
+	// Multipath is where the Multipath Gateways are looked up, or empty.
+	Multipath string
+	WiFi      bool
 }
 
 func (b *bench) gatewayProfile(name string) gatewayProfile {
@@ -176,6 +216,9 @@ func (b *bench) gatewayProfile(name string) gatewayProfile {
 func (b *bench) addTrain(p *gatewayProfile) {
 	p.Kind, p.Domains, p.AliasRealms, p.StartDomain = schemas.KindOnboard, b.domains, []schemas.Realm{home.Realm()}, b.options.StartDomain
 	p.Applicable, p.GNSS = b.applicableDomains(), schemas.GNSS{GPSD: b.options.GPSD, Port: b.receiver.Path()}
+	if b.options.Multipath != MultipathOff {
+		p.Multipath, p.WiFi = multipathName+":"+strconv.Itoa(multipathPort), b.options.WiFi
+	}
 	for i, modem := range b.modems {
 		p.Radios = append(p.Radios, schemas.Radio{
 			Name: schemas.RadioName(radioName(i + 1)), Interface: radioInterface(i+1, 1),

@@ -117,15 +117,23 @@ func (n *namespace) attach(bridge, port string, host *namespace, own, router add
 	if err := n.wire(port, bridge, host, uplink); err != nil {
 		return err
 	}
-	return host.do(func() error {
-		if err := configure(uplink, own.Prefixes()...); err != nil {
-			return err
+	return host.do(func() error { return join(uplink, own, router) })
+}
+
+// join sets an interface of the current namespace up, with the default routes.
+func join(name string, own, router addresses) error {
+	if err := configure(name, own.Prefixes()...); err != nil {
+		return err
+	}
+	return route([]netip.Prefix{hostnet.Everywhere(router.V4), hostnet.Everywhere(router.V6)}, router)
+}
+
+// route takes an IPv4 and an IPv6 prefix.
+func route(prefixes []netip.Prefix, router addresses) error {
+	for i, gateway := range router.All() {
+		if err := netlink.RouteAdd(&netlink.Route{Dst: hostnet.IPNet(prefixes[i]), Gw: gateway.AsSlice()}); err != nil {
+			return fmt.Errorf("route %s via %s: %w", prefixes[i], gateway, err)
 		}
-		for _, gateway := range router.All() {
-			if err := netlink.RouteAdd(&netlink.Route{Dst: hostnet.IPNet(hostnet.Everywhere(gateway)), Gw: gateway.AsSlice()}); err != nil {
-				return fmt.Errorf("route via %s: %w", gateway, err)
-			}
-		}
-		return nil
-	})
+	}
+	return nil
 }

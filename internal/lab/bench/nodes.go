@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"net"
 	"net/netip"
 	"os"
@@ -14,6 +15,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/frmcs/frmcs/internal/dataflow"
 	"github.com/frmcs/frmcs/internal/lab/manifest"
 	"github.com/frmcs/frmcs/internal/operator"
 	"github.com/frmcs/frmcs/machines"
@@ -36,7 +38,8 @@ func (b *bench) describe() error {
 	ca := b.path("pki", "ca.crt")
 	m := manifest.Manifest{
 		Version: 1, Gateways: map[string]manifest.Gateway{}, Apps: map[string]manifest.App{}, Domains: map[string]manifest.Domain{}, Operator: identity("operator"),
-		Networks: map[string]manifest.Network{pkiHost: {Gateway: home.gateway(), Host: pkiHost, RemoteID: pkiRemoteID, Name: pkiName, Outside: pkiOutside.All()}},
+		MultipathGateways: map[string]manifest.Gateway{},
+		Networks:          map[string]manifest.Network{pkiHost: {Gateway: home.gateway(), Host: pkiHost, RemoteID: pkiRemoteID, Name: pkiName, Outside: pkiOutside.All()}},
 	}
 	define := func(name, role string, more ...string) *node {
 		b.nodes[name] = &node{name: name, log: b.path("logs", name+".log"), args: append([]string{role, "--profile", b.profilePath(name)}, more...)}
@@ -56,6 +59,15 @@ func (b *bench) describe() error {
 		}
 		state := b.path("state", name)
 		m.Gateways[name] = manifest.Gateway{API: "https://" + api, UI: "http://" + ui, CA: ca, Profile: b.profilePath(name), State: state, Log: define(name, role, "--state", state).log}
+	}
+	for _, d := range b.multipathDomains() {
+		name := d.multipathGateway()
+		api, err := b.forward(b.hosts[name], multipathPort)
+		if err != nil {
+			return err
+		}
+		state := b.path("state", name)
+		m.MultipathGateways[name] = manifest.Gateway{API: "https://" + api, CA: ca, Profile: b.profilePath(name), State: state, Log: define(name, "mpgateway", "--state", state).log}
 	}
 	for _, a := range b.apps {
 		tuple := fffis.RegisterData{AppCategory: a.Category, StaticID: fffis.StaticID(a.Name), CouplingMode: fffis.Loose}
@@ -119,10 +131,7 @@ func relay(outer net.Conn, host *namespace, port uint16) {
 
 // startNodes starts the domains first, so that no gateway wastes an attempt.
 func (b *bench) startNodes(ctx context.Context) error {
-	var domains []string
-	for _, d := range b.domains {
-		domains = append(domains, d.Node())
-	}
+	domains := slices.Concat(slices.Collect(maps.Keys(b.manifest.Domains)), slices.Collect(maps.Keys(b.manifest.MultipathGateways)))
 	for _, names := range [][]string{domains, b.gateways()} {
 		group, ctx := errgroup.WithContext(ctx)
 		for _, name := range names {
@@ -173,9 +182,13 @@ func (b *bench) startNode(ctx context.Context, n *node, needsService bool) error
 }
 
 func (b *bench) probeOf(name string) (func(context.Context) (answers, serves bool), error) {
-	if _, isDomain := b.manifest.Domains[name]; isDomain {
+	if _, isGateway := b.manifest.Gateways[name]; !isGateway {
+		port := uint16(multipathPort)
+		if _, isDomain := b.manifest.Domains[name]; isDomain {
+			port = apiPort
+		}
 		return func(context.Context) (bool, bool) {
-			conn, err := b.hosts[name].dial("tcp", netip.AddrPortFrom(loopback, apiPort).String())
+			conn, err := b.hosts[name].dial("tcp", netip.AddrPortFrom(loopback, port).String())
 			if err == nil {
 				_ = conn.Close()
 			}
@@ -184,9 +197,8 @@ func (b *bench) probeOf(name string) (func(context.Context) (answers, serves boo
 	}
 	gateway, err := b.manifest.OperatorOf(name)
 	return func(ctx context.Context) (bool, bool) {
-		defer gateway.Close()
 		status, err := gateway.Status(ctx)
-		return err == nil, err == nil && b.inService(status)
+		return err == nil, err == nil && b.inService(status) && b.hasAllPaths(status)
 	}, err
 }
 
@@ -199,6 +211,24 @@ func (b *bench) inService(status operator.Status) bool {
 		exempt := i >= 0 && (b.apps[i].Tight || b.apps[i].Type == schemas.TypeII && !slices.Contains(b.applicableDomains(), status.ServingDomain))
 		if !exempt && (len(hosted.Users) == 0 || hosted.Users[0].State != string(machines.UserReady)) {
 			return false
+		}
+	}
+	return true
+}
+
+// hasAllPaths makes sure that a link can be cut as soon as the lab is up.
+func (b *bench) hasAllPaths(status operator.Status) bool {
+	for _, flow := range status.Dataflows {
+		if slices.ContainsFunc(status.Radios, func(r operator.Radio) bool { return r.State != string(machines.RadioConnected) }) {
+			return false
+		}
+		for _, module := range flow.Modules {
+			answers := slices.ContainsFunc(flow.Paths, func(p dataflow.PathStatus) bool {
+				return (p.Name == string(module) || flow.Protocol == schemas.ProtocolMPTCP) && p.State != machines.PathProbing
+			})
+			if !answers && !b.air.isCut(string(module)) {
+				return false
+			}
 		}
 	}
 	return true

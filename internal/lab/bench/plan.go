@@ -11,7 +11,7 @@ import (
 
 // The lab, with d for a domain's number, r for a radio's and c for its PDU context:
 //
-//	etcs, ato, ... ── onboard ══ radio r ══ network ─┬─ domain-x
+//	etcs, ato, ... ── onboard ══ radio r ══ network ─┬─ domain-x, mpgateway-x, core-x
 //	192.168.10.0/24           10.d.rc.0/24           └─ trackside-x ── rbc-x, ...
 //	fd00:10::/64              fd00:d:rc::/64     10.d.0.0/24    192.168.2d.0/24
 //	                                             fd00:d::/64    fd00:2d::/64
@@ -26,7 +26,13 @@ const (
 	apiPort = 8443
 	uiPort  = 8233
 
-	routerHost, domainHost, tracksideHost, plainTrainHost = 1, 10, 20, 30
+	routerHost, coreHost, domainHost, tracksideHost, plainTrainHost, multipathHost = 1, 5, 10, 20, 30, 40
+
+	// multipathName is the generic name that each domain's DNS server resolves to its own gateway.
+	multipathName = "mpgw.frmcs.example"
+	multipathPort = 8444
+	// wifiLink is the train's bearer outside FRMCS. dnsLink stands for the domains' DNS servers, which can be cut too.
+	wifiLink, dnsLink = "wifi", "dns"
 
 	localDNN, homeRoutedDNN = "frmcs", "frmcs-home"
 	radioMTU                = 1400
@@ -71,6 +77,34 @@ func (d domain) Realm() schemas.Realm { return schemas.Realm(d.letter + ".exampl
 func (d domain) Node() string         { return "domain-" + d.letter }
 func (d domain) gateway() string      { return "trackside-" + d.letter }
 func (d domain) Server() addresses    { return d.serviceNet().host(domainHost) }
+
+// DNS is the addresses of the 5G network's DNS server.
+func (d domain) DNS() []netip.Addr { return d.serviceNet().host(coreHost).All() }
+
+// core is the host of the 5G network's DNS server and PCF.
+func (d domain) core() string { return "core-" + d.letter }
+
+func (d domain) multipathGateway() string {
+	if d == home {
+		return "mpgateway"
+	}
+	return "mpgateway-" + d.letter
+}
+
+// pools hold the addresses of the domain's dataflows.
+func (d domain) pools() []netip.Prefix {
+	return []netip.Prefix{netip.MustParsePrefix(fmt.Sprintf("10.%d.128.0/17", d.number)), netip.MustParsePrefix(fmt.Sprintf("fd00:%d:ff::/112", d.number))}
+}
+
+// radioPrefixes are the networks of one radio's PDU sessions that end in the domain.
+func (d domain) radioPrefixes(radio int) (prefixes []netip.Prefix) {
+	for _, context := range pduContexts {
+		prefixes = append(prefixes, d.radioNet(radio, context).host(0).Prefixes()...)
+	}
+	return prefixes
+}
+
+var wifiNet = subnet{"10.9.0", "fd00:9"}
 
 func (d domain) serviceNet() subnet {
 	return subnet{fmt.Sprintf("10.%d.0", d.number), fmt.Sprintf("fd00:%d", d.number)}

@@ -57,6 +57,10 @@ func (b *bench) serveRequest(conn *control.Conn) {
 		response.ExitCode, err = b.onNode(request)
 	case control.Cut, control.Restore:
 		err = b.cut(request.Name, request.Operation == control.Cut)
+	case control.SetShape:
+		err = b.shape(request.Name, request.Shape)
+	case control.WiFiCoverage:
+		err = b.coverWiFi(request.Covered)
 	case control.Coverage:
 		_, err = b.cover(request.PLMN, request.Covered)
 	case control.Cross:
@@ -129,18 +133,6 @@ func (b *bench) onNode(request control.Request) (exitCode int, err error) {
 		return n.end(syscall.SIGTERM)
 	}
 	return 0, b.startNode(b.life, n, false)
-}
-
-func (b *bench) cut(link string, cut bool) error {
-	radios := map[string]int{}
-	for radio := 1; radio <= b.options.Radios; radio++ {
-		radios[radioName(radio)] = radio
-	}
-	radio, err := manifest.Lookup("link", radios, link)
-	if err != nil {
-		return err
-	}
-	return b.air.change(func() { b.air.cut[radio] = cut })
 }
 
 func (b *bench) changeAir(edit func()) error {

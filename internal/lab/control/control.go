@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"net"
 	"os"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -33,6 +34,8 @@ const (
 	Restore      Operation = "restore"
 	Cross        Operation = "cross"
 	Coverage     Operation = "coverage"
+	WiFiCoverage Operation = "wifiCoverage"
+	SetShape     Operation = "shape"
 	Move         Operation = "move"
 	Dial         Operation = "dial"
 	Listen       Operation = "listen"
@@ -49,6 +52,7 @@ type Request struct {
 	PLMN      fffis.PLMN
 	Covered   bool
 	Position  Position
+	Shape     Shape
 }
 
 // Command is a program to run. After the request, the client sends the signals to pass on, as JSON numbers.
@@ -56,6 +60,15 @@ type Command struct {
 	Path      string
 	Args, Env []string
 	Dir       string
+}
+
+// Shape is what a link does to packets, in each direction. The zero value leaves them alone.
+type Shape struct {
+	Delay time.Duration
+	// Loss is in percent, and Rate in Mbit/s of IP packets.
+	Loss, Rate float64
+	// FIFO gives the link one queue. Otherwise it has one for each DSCP, as 5G has for each QoS flow.
+	FIFO bool
 }
 
 // Position is what the train's receiver and modems report.

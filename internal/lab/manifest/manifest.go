@@ -24,6 +24,8 @@ type Manifest struct {
 	Apps     map[string]App     `json:"apps"`
 	Domains  map[string]Domain  `json:"domains"`
 	Networks map[string]Network `json:"networks"`
+	// MultipathGateways have the control link as their API, and no UI.
+	MultipathGateways map[string]Gateway `json:"multipathGateways"`
 	// Operator may use every gateway's operator API.
 	Operator Identity `json:"operator"`
 }
@@ -37,7 +39,7 @@ type Identity struct {
 // Gateway has its API and its Temporal UI on the loopback of the machine that runs the lab.
 type Gateway struct {
 	API     string `json:"api"`
-	UI      string `json:"ui"`
+	UI      string `json:"ui,omitempty"`
 	CA      string `json:"ca"`
 	Profile string `json:"profile"`
 	State   string `json:"state"`
@@ -102,7 +104,9 @@ func Lookup[T any](kind string, entries map[string]T, name string) (T, error) {
 
 // OperatorOf is a client of a gateway's operator API.
 func (m *Manifest) OperatorOf(name string) (operator.Client, error) {
-	gateway, err := Lookup("gateway", m.Gateways, name)
+	all := maps.Clone(m.Gateways)
+	maps.Copy(all, m.MultipathGateways)
+	gateway, err := Lookup("gateway", all, name)
 	if err != nil {
 		return operator.Client{}, err
 	}

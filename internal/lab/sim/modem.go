@@ -16,9 +16,9 @@ import (
 
 // Lease is what the network gives a PDU session, once for each IP version.
 type Lease struct {
-	Address netip.Prefix
-	Gateway netip.Addr
-	MTU     int
+	Address      netip.Prefix
+	Gateway, DNS netip.Addr
+	MTU          int
 }
 
 // Network is the 5G network as one modem meets it.
@@ -33,8 +33,9 @@ type Network interface {
 // Modem answers the TS 27.007 commands of a 5G standalone module.
 type Modem struct {
 	*Terminal
-	network Network
-	home    fffis.PLMN
+	network    Network
+	home       fffis.PLMN
+	subscriber int
 
 	mu       sync.Mutex
 	echo     bool
@@ -47,12 +48,12 @@ type Modem struct {
 }
 
 // NewModem starts a modem with a SIM of the home domain.
-func NewModem(network Network, home fffis.PLMN) (*Modem, error) {
+func NewModem(network Network, home fffis.PLMN, subscriber int) (*Modem, error) {
 	terminal, err := OpenTerminal()
 	if err != nil {
 		return nil, err
 	}
-	m := &Modem{Terminal: terminal, network: network, home: home, echo: true, defined: map[int]string{}, sessions: map[int][]Lease{}}
+	m := &Modem{Terminal: terminal, network: network, home: home, subscriber: subscriber, echo: true, defined: map[int]string{}, sessions: map[int][]Lease{}}
 	go func() {
 		for reader := bufio.NewReader(terminal); ; {
 			command, err := reader.ReadString('\r')
@@ -88,6 +89,8 @@ func (m *Modem) executeLocked(name string, args []string) (lines []string, fault
 		m.echo = name == "ATE1"
 	case "AT+CMEE?":
 		return []string{"+CMEE: 2"}, ""
+	case "AT+CIMI":
+		return []string{fmt.Sprintf("%s%010d", strings.ReplaceAll(string(m.home), "-", ""), m.subscriber)}, ""
 	case "AT+C5GREG":
 		m.reports = args[0] != "0"
 	case "AT+C5GREG?":
@@ -112,8 +115,8 @@ func (m *Modem) executeLocked(name string, args []string) (lines []string, fault
 		id := number(args[0])
 		for _, l := range m.sessions[id] {
 			mask := net.CIDRMask(l.Address.Bits(), l.Address.Addr().BitLen())
-			lines = append(lines, fmt.Sprintf(`+CGCONTRDP: %d,5,"%s","%s.%s","%s","","","","",0,0,%d`,
-				id, m.defined[id], dotted(l.Address.Addr().AsSlice()), dotted(mask), dotted(l.Gateway.AsSlice()), l.MTU))
+			lines = append(lines, fmt.Sprintf(`+CGCONTRDP: %d,5,"%s","%s.%s","%s","%s","","","",0,0,%d`,
+				id, m.defined[id], dotted(l.Address.Addr().AsSlice()), dotted(mask), dotted(l.Gateway.AsSlice()), dotted(l.DNS.AsSlice()), l.MTU))
 		}
 	default:
 		fault = "operation not supported"

@@ -1,4 +1,4 @@
-// Package sim is the lab's stand-ins for hardware: a modem and a GNSS receiver, each on a pseudo-terminal.
+// Package sim is the lab's stand-ins for hardware: a modem and a GNSS receiver, each on a pseudo-terminal, and a link's delay, loss and rate.
 package sim
 
 import (

@@ -3,6 +3,7 @@ package api
 import (
 	"cmp"
 	"encoding/json"
+	"maps"
 	"net/http"
 	"slices"
 	"strconv"
@@ -100,7 +101,7 @@ func (s *Server) status(x *exchange) *fffis.Refusal {
 	packets, sip := s.Drivers.Plane.Counters(), s.Drivers.MC.Counters()
 	status := operator.Status{
 		Node: s.profile.Name, ServingDomain: transport.Serving, Transitions: describeTransitions(transitions),
-		Radios: []operator.Radio{}, Applications: []operator.Application{},
+		Radios: []operator.Radio{}, Applications: []operator.Application{}, Dataflows: []operator.Dataflow{},
 		Counters: map[string]uint64{
 			"tunnels": uint64(s.Drivers.Plane.Len()), "dialogs": uint64(sip.Dialogs), "mcUsers": uint64(sip.Users), "malformedSipMessages": sip.Malformed,
 			"packetsSent": packets.Sent, "packetsReceived": packets.Received, "packetsMalformed": packets.Malformed,
@@ -113,6 +114,12 @@ func (s *Server) status(x *exchange) *fffis.Refusal {
 			Name: string(radio.Name), State: string(radio.State), Serving: i == transport.ServingRadio, PLMN: radio.Link.PLMN,
 			Addresses: radio.Link.Local.Addresses, HomeRoutedAddresses: radio.Link.HomeRouted.Addresses,
 		})
+	}
+	for _, m := range transport.Multipath {
+		for _, category := range slices.Sorted(maps.Keys(m.Dataflows)) {
+			granted := m.Dataflows[category]
+			status.Dataflows = append(status.Dataflows, operator.Dataflow{Domain: m.Domain, Category: category, Dataflow: granted, Status: s.Drivers.Multipath.Status(granted.ID)})
+		}
 	}
 	for _, id := range s.profile.HostedIDs() {
 		status.Applications = append(status.Applications, s.describeApplication(id))
@@ -128,7 +135,11 @@ func (s *Server) describeApplication(id fffis.StaticID) operator.Application {
 	}
 	app := operator.Application{StaticID: id, Binding: string(binding), Problem: now.Client.Problem, Users: []operator.User{}, Sessions: []operator.Session{}}
 	for _, user := range now.Client.Users() {
-		app.Users = append(app.Users, operator.User{PLMN: user.PLMN, Secondary: user.Slot == state.SecondarySlot, State: string(user.State)})
+		progress := user.State
+		if progress == machines.UserReady && !s.Drivers.MC.Ready(user.Key()) {
+			progress = machines.UserLost
+		}
+		app.Users = append(app.Users, operator.User{PLMN: user.PLMN, Secondary: user.Slot == state.SecondarySlot, State: string(progress)})
 	}
 	for _, session := range s.Drivers.Directory.Select(state.Selection{App: id}) {
 		entry := operator.Session{SessionID: session.ID, State: string(session.State), RemoteID: session.Remote}

@@ -54,11 +54,7 @@ type Server struct {
 
 // TLS loads the listener's certificate, and requires one from every client.
 func TLS(settings schemas.API) (*tls.Config, error) {
-	config, err := pki.Presenting(settings.Certificate, settings.Key)
-	if err == nil {
-		config.ClientAuth = tls.RequireAndVerifyClientCert
-		config.ClientCAs, err = pki.Pool(settings.ClientCA)
-	}
+	config, err := pki.Verifying(settings.Certificate, settings.Key, settings.ClientCA)
 	if err != nil {
 		return nil, fmt.Errorf("api: %w", err)
 	}

@@ -2,8 +2,10 @@ package engine
 
 import (
 	"context"
+	"fmt"
 	"log/slog"
 	"os"
+	"slices"
 	"time"
 
 	"go.temporal.io/server/common/log/tag"
@@ -25,7 +27,9 @@ func (serverLog) Info(string, ...tag.Tag)  {}
 func (serverLog) Warn(string, ...tag.Tag)  {}
 
 func (l serverLog) Error(message string, tags ...tag.Tag) {
-	if l.limit.Allow() {
+	// A call whose caller has stopped waiting is no fault.
+	abandoned := slices.ContainsFunc(tags, func(t tag.Tag) bool { return t.Key() == "error" && fmt.Sprint(t.Value()) == context.Canceled.Error() })
+	if !abandoned && l.limit.Allow() {
 		l.write(slog.LevelWarn, message, tags)
 	}
 }
@@ -60,7 +64,7 @@ func (w warningsOnly) Enabled(_ context.Context, level slog.Level) bool {
 }
 
 func (w warningsOnly) Handle(ctx context.Context, record slog.Record) error {
-	if record.Message == "Activity error." {
+	if record.Message == "Activity error." || record.Message == "RecordActivityHeartbeat with error" {
 		return nil
 	}
 	return w.Handler.Handle(ctx, record)

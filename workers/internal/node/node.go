@@ -71,7 +71,7 @@ func Run(ctx context.Context, kind schemas.Kind, profilePath, statePath string, 
 	plane := tunnel.New(device, tunnel.Config{VirtualPools: profile.UserPlane.VirtualPools, FirstPort: profile.UserPlane.FirstPort, LastPort: profile.UserPlane.LastPort})
 	n := &node{
 		log: log, profile: profile, folder: folder, drivers: &drivers.Set{Profile: profile, Host: host, Plane: plane},
-		settings: state.Settings{Node: profile.Name, API: fffis.TSapp, Home: profile.HomeDomain, Timers: profile.Timers},
+		settings: state.Settings{Node: profile.Name, API: fffis.TSapp, Home: profile.HomeDomain, Timers: profile.Timers, Multipath: multipathDomains(profile)},
 	}
 	if kind == schemas.KindOnboard {
 		n.settings.API = fffis.OBapp
@@ -95,6 +95,9 @@ func (n *node) run(ctx context.Context, security *tls.Config) error {
 	}
 	if err := n.startDrivers(); err != nil {
 		return err
+	}
+	if n.drivers.Multipath != nil {
+		defer n.drivers.Multipath.Close()
 	}
 	w := n.newWorker(temporal)
 	if err := w.Start(); err != nil {
@@ -127,7 +130,7 @@ func (n *node) startDrivers() (err error) {
 	}
 	d.MC, d.Workflows, d.Served = mcclient.New(n.life, sipHandler{n}), n.workflows, n.served
 	n.makeRadios()
-	return nil
+	return n.startMultipath()
 }
 
 func (n *node) newWorker(temporal *engine.Engine) worker.Worker {

@@ -71,6 +71,12 @@ func shapeOf(profile *schemas.Gateway) []string {
 	for _, domain := range profile.Domains {
 		shape = append(shape, "domain "+string(domain.PLMN))
 	}
+	for _, bearer := range bearersOf(profile) {
+		shape = append(shape, "bearer "+string(bearer.Name))
+	}
+	for _, plmn := range multipathDomains(profile) {
+		shape = append(shape, fmt.Sprintf("multipath %s device=%s", plmn, profile.Multipath.Device))
+	}
 	for _, app := range profile.Applications {
 		shape = append(shape, fmt.Sprintf("application %s %s type=%s dual=%t", app.StaticID, app.CouplingMode, app.Type, app.DualMCID))
 	}
@@ -186,6 +192,9 @@ func (n *node) initialTransport() state.Transport {
 	}
 	for _, radio := range radiosOf(n.profile) {
 		transport.Radios = append(transport.Radios, state.Radio{Name: radio.Name, Modem: radio.Modem != nil, State: machines.RadioOff})
+	}
+	for _, bearer := range bearersOf(n.profile) {
+		transport.Bearers = append(transport.Bearers, state.Link{Radio: bearer.Name})
 	}
 	return transport
 }

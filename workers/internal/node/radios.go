@@ -2,11 +2,13 @@ package node
 
 import (
 	"context"
+	"slices"
 	"sync"
 
 	"github.com/frmcs/frmcs/internal/bearer"
 	"github.com/frmcs/frmcs/internal/gnss"
 	"github.com/frmcs/frmcs/internal/location"
+	"github.com/frmcs/frmcs/internal/mpclient"
 	"github.com/frmcs/frmcs/internal/state"
 	"github.com/frmcs/frmcs/machines"
 	"github.com/frmcs/frmcs/schemas"
@@ -21,10 +23,40 @@ func radiosOf(profile *schemas.Gateway) []schemas.Radio {
 	return profile.Radios
 }
 
+// bearersOf lists the interfaces that only multipath uses.
+func bearersOf(profile *schemas.Gateway) []schemas.Radio {
+	if profile.Multipath == nil {
+		return nil
+	}
+	return profile.Multipath.Bearers
+}
+
+func multipathDomains(profile *schemas.Gateway) (plmns []fffis.PLMN) {
+	for _, domain := range profile.Domains {
+		if profile.Multipath != nil && domain.Multipath != nil {
+			plmns = append(plmns, domain.PLMN)
+		}
+	}
+	return plmns
+}
+
+func (n *node) startMultipath() (err error) {
+	if n.profile.Multipath == nil {
+		return nil
+	}
+	n.drivers.Multipath, err = mpclient.New(n.life, mpclient.Config{
+		Profile: n.profile, Log: n.log, IMSI: func(name schemas.RadioName) string { return n.drivers.Bearers[name].IMSI() },
+		Lost: func(domain fffis.PLMN) {
+			n.persist("report a lost Multipath Gateway", func(ctx context.Context) error { return n.workflows.MultipathGatewayLost(ctx, domain) })
+		},
+	})
+	return err
+}
+
 func (n *node) makeRadios() {
 	n.drivers.Bearers = map[schemas.RadioName]bearer.Bearer{}
-	for i, radio := range radiosOf(n.profile) {
-		n.drivers.Bearers[radio.Name] = bearer.New(i, radio)
+	for i, radio := range slices.Concat(radiosOf(n.profile), bearersOf(n.profile)) {
+		n.drivers.Bearers[radio.Name] = bearer.New(i, radio, n.profile.Multipath != nil)
 	}
 	n.drivers.Location = location.New(location.Config{Areas: n.profile.Areas, Report: n.drivers.Directory.Report, Entered: n.entered})
 	n.cells = cells{of: map[schemas.RadioName]fffis.CellID{}, location: n.drivers.Location}
@@ -32,13 +64,13 @@ func (n *node) makeRadios() {
 
 // watch follows the radios and the position.
 func (n *node) watch() {
-	for i, radio := range radiosOf(n.profile) {
+	for i, radio := range slices.Concat(radiosOf(n.profile), bearersOf(n.profile)) {
 		var last *bearer.Status
 		n.background.Go(func() {
 			n.drivers.Bearers[radio.Name].Watch(n.life, func(status bearer.Status) {
 				n.cells.set(radio.Name, status.Cell)
 				if last != nil && !last.SameConnectivity(status) || n.contradicts(i, status) {
-					n.persist("report a change of a radio", n.workflows.RadioChanged)
+					n.persist("report a change of a radio", func(ctx context.Context) error { return n.workflows.RadioChanged(ctx, radio.Name) })
 				}
 				last = &status
 			})
