@@ -3,7 +3,6 @@
 package tests
 
 import (
-	"cmp"
 	"fmt"
 	"os"
 	"os/exec"
@@ -53,31 +52,4 @@ func TestInteropLocationComesFromARealGPSD(t *testing.T) {
 
 	receiver.Move(gnss.Fix{})
 	require.NotEmpty(t, awaitReport(t, etcs, func(r *fffis.LocationReport) bool { return r.GNSS == nil }).ServingCellID)
-}
-
-// TestInteropOuterPacketsCarryTheirDSCP has tcpdump look at what leaves and reaches a radio.
-func TestInteropOuterPacketsCarryTheirDSCP(t *testing.T) {
-	for _, protocol := range []string{"quic", "tunnel", "off"} {
-		t.Run(protocol, func(t *testing.T) {
-			r := upAtHome(t, "--multipath", protocol, "--radios", "1")
-			for names, dscp := range map[[2]string]int{{"etcs", "rbc-a"}: 38, {"ato", "ato-ts"}: 12} {
-				caller := r.served(t, names[0])
-				flow := startFlow(t, call(t, caller, r.served(t, names[1])))
-				port := cmp.Or(r.status(t, train).Dataflow(home, caller.Place.CommunicationCategory).Port, r.application(t, names[0]).Sessions[0].Peer.Port())
-				for _, direction := range []string{"src", "dst"} {
-					seen := r.capture(t, fmt.Sprintf("udp and %s port %d", direction, port))
-					require.Equal(t, captured, strings.Count(seen, fmt.Sprintf("(class 0x%x,", dscp<<2)), seen)
-				}
-				flow.Stop()
-			}
-		})
-	}
-}
-
-const captured = 10
-
-func (r *rig) capture(t *testing.T, filter string) string {
-	t.Helper()
-	// A user namespace has no other user for tcpdump to become.
-	return run(t, 0, frmcs, "lab", "exec", "--dir", r.Dir, train, "--", "tcpdump", "-Z", "root", "--immediate-mode", "-nv", "-c", fmt.Sprint(captured), "-i", "wwan1.1", filter)
 }

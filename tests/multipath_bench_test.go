@@ -19,8 +19,9 @@ import (
 // docs/multipath.md has the command for these, their method and their figures.
 
 const (
-	linkRate                = 20
-	warmUpTime, measureTime = 4 * time.Second, 10 * time.Second
+	linkRate = 20
+	// The kernel's congestion control remembers the unshaped link for 10 s.
+	warmUpTime, measureTime = 15 * time.Second, 20 * time.Second
 )
 
 // shaped starts a lab whose radios have these round trips.

@@ -1,12 +1,17 @@
 package tests
 
 import (
+	"cmp"
+	"encoding/binary"
 	"fmt"
 	"net/netip"
+	"path/filepath"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
+	"golang.org/x/net/ipv6"
 
 	"github.com/frmcs/frmcs/internal/n5"
 )
@@ -65,6 +70,9 @@ func TestTheMultipathGatewayAsksEachPathsPCF(t *testing.T) {
 	r.cross(t, foreignB)
 	paths = pathsIn("fd00:1:22::/64")
 	r.awaitGrants(t, "core-a", paths[:]...)
+	eventually(t, "the gateway has stored the grant", func() bool {
+		return strings.Contains(readFile(t, filepath.Join(r.MultipathGateways[mpgateway].State, "pcf-sessions.json")), paths[1].String())
+	})
 	r.kill(t, mpgateway)
 	r.start(t, mpgateway)
 	require.NoError(t, session.Callee.CloseSession(within(t), session.CalleeID))
@@ -74,4 +82,37 @@ func TestTheMultipathGatewayAsksEachPathsPCF(t *testing.T) {
 	modules := r.multipathStatus(t, "mpgateway-b").Clients[0].Modules
 	require.Equal(t, "110500", r.awaitGrants(t, "core-a", modules[0].Address)[0].AppID)
 	r.awaitGrants(t, "core-b", modules[1].Address)
+}
+
+// requireDSCP looks at the UDP packets from or to a port as they reach a host.
+func (r *rig) requireDSCP(t *testing.T, host string, port uint16, want int) {
+	t.Helper()
+	conn := ipv6.NewPacketConn(r.listenPacket(t, host, "ip6:17", "::"))
+	require.NoError(t, conn.SetControlMessage(ipv6.FlagTrafficClass, true))
+	for seen, data := 0, make([]byte, 2000); seen < 10; {
+		_, control, _, err := conn.ReadFrom(data)
+		require.NoError(t, err)
+		if binary.BigEndian.Uint16(data) == port || binary.BigEndian.Uint16(data[2:]) == port {
+			require.Equal(t, want, control.TrafficClass>>2, "at %s", host)
+			seen++
+		}
+	}
+}
+
+func TestOuterPacketsCarryTheirCategorysDSCP(t *testing.T) {
+	for protocol, farEnd := range map[string]string{"quic": mpgateway, "tunnel": mpgateway, "off": homeGateway} {
+		t.Run(protocol, func(t *testing.T) {
+			r := upAtHome(t, "--multipath", protocol)
+			for names, dscp := range map[[2]string]int{{"etcs", "rbc-a"}: 38, {"ato", "ato-ts"}: 12} {
+				caller := r.served(t, names[0])
+				flow := startFlow(t, call(t, caller, r.served(t, names[1])))
+				tunnel := r.application(t, names[0]).Sessions[0].Peer.Port()
+				r.requireDSCP(t, homeGateway, tunnel, dscp)
+				for _, host := range []string{train, farEnd} {
+					r.requireDSCP(t, host, cmp.Or(r.status(t, train).Dataflow(home, caller.Place.CommunicationCategory).Port, tunnel), dscp)
+				}
+				flow.Stop()
+			}
+		})
+	}
 }

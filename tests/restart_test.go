@@ -62,7 +62,8 @@ func TestASessionClosedWhileAGatewayWasDownEndsThereToo(t *testing.T) {
 }
 
 func TestARequestCutOffByACrashGetsOneFinalAnswer(t *testing.T) {
-	r := upAtHome(t, "--timer", "T_INCOMING_SESSION=60s", "--timer", "T_SESSION_SETUP=90s")
+	// A dataflow dies with its process, so with multipath the domain would learn of the crash only from 15 s of silence.
+	r := upAtHome(t, "--multipath", "off", "--timer", "T_INCOMING_SESSION=60s", "--timer", "T_SESSION_SETUP=90s")
 	etcs, rbc := r.served(t, "etcs"), r.served(t, "rbc-a")
 
 	id := request(t, etcs, rbc.Place.RemoteID)

@@ -21,7 +21,7 @@ const (
 	// A path that is slower than the best by more than maxSplitHold takes no part in splitting.
 	holdMargin, maxSplitHold, maxDuplicateHold = 20 * time.Millisecond, 150 * time.Millisecond, 30 * time.Millisecond
 
-	maxPaths = 16
+	maxPaths = 32
 )
 
 // Epoch tells one handler of a dataflow from its successor, whose sequence starts again.
@@ -68,13 +68,15 @@ func New(config Config) *Flow {
 // Epoch is what the peer needs for Attach.
 func (f *Flow) Epoch() Epoch { return f.epoch }
 
-// Attach adds a path, in place of any with the same name, and takes its carrier over.
+// Attach adds a path and takes its carrier over. One with the same name drains.
 func (f *Flow) Attach(name string, rank Rank, peer Epoch, carrier Carrier) *Path {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	for _, old := range slices.Clone(f.paths) {
-		if old.name == name || peer != f.peerEpoch || len(f.paths) >= maxPaths {
+		if peer != f.peerEpoch || len(f.paths) >= maxPaths {
 			old.closeLocked()
+		} else if old.name == name {
+			old.retireLocked()
 		}
 	}
 	if peer != f.peerEpoch {
@@ -105,7 +107,7 @@ func (f *Flow) Send(packet []byte) {
 	}
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	f.lastData = item.at
+	f.noteDataLocked(item.at)
 	f.count.Sent++
 	// Even a path that seems down gets its copy: the verdict may be wrong.
 	if f.config.Method == schemas.Duplication && len(f.shared.items) == 0 {
@@ -122,6 +124,16 @@ func (f *Flow) Send(packet []byte) {
 		f.count.Dropped += f.shared.push(item, maxAge)
 	}
 	f.wakeLocked()
+}
+
+// noteDataLocked has all paths of a flow that was idle probed now, the unused ones too.
+func (f *Flow) noteDataLocked(now time.Time) {
+	if now.Sub(f.lastData) >= busyTime {
+		for _, p := range f.paths {
+			p.checker.Reset(0)
+		}
+	}
+	f.lastData = now
 }
 
 func (f *Flow) nextSequenceLocked() uint64 {

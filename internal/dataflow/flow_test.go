@@ -92,13 +92,18 @@ func newPair(t *testing.T, method schemas.MultipathMethod) *pair {
 	return p
 }
 
+// connect also waits for the first probes.
 func (p *pair) connect(name string, rank Rank, delay time.Duration) *link {
+	defer time.Sleep(3 * delay)
+	return p.attach(name, rank, delay)
+}
+
+func (p *pair) attach(name string, rank Rank, delay time.Duration) *link {
 	l := &link{delay: delay, closed: make(chan struct{})}
 	l.close = sync.OnceFunc(func() { close(l.closed) })
 	up, down := make(chan arriving, 1<<14), make(chan arriving, 1<<14)
 	p.gateway.Attach(name, rank, p.client.Epoch(), &end{link: l, in: up, out: down})
 	p.client.Attach(name, rank, p.gateway.Epoch(), &end{link: l, in: down, out: up})
-	time.Sleep(3 * delay)
 	return l
 }
 
@@ -185,6 +190,18 @@ func TestOneLostFrameIsNoSilence(t *testing.T) {
 			time.Sleep(10 * time.Millisecond)
 			require.Equal(t, machines.PathUp, p.client.Status().Path("a").State)
 		}
+	})
+}
+
+func TestAPathThatIsReplacedLosesNothing(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p := newPair(t, schemas.Duplication)
+		for range 3 {
+			p.attach("a", 0, 20*time.Millisecond)
+			p.send(200)
+		}
+		require.Zero(t, p.settle(t))
+		require.Len(t, p.gateway.Status().Paths, 1)
 	})
 }
 

@@ -14,6 +14,8 @@ const (
 	Headroom = 23
 
 	ackDelayUnit = 10 * time.Microsecond
+	// maxAckDelay stands for any longer one too.
+	maxAckDelay = 0xffff * ackDelayUnit
 )
 
 type kind uint8
@@ -49,7 +51,7 @@ var be = binary.BigEndian
 func (h *header) appendTo(frame []byte) []byte {
 	frame = append(frame, byte(h.rank)<<4|byte(h.kind))
 	frame = be.AppendUint32(be.AppendUint32(be.AppendUint32(frame, h.number), h.acked), h.received)
-	frame = be.AppendUint16(frame, uint16(min(h.ackDelay/ackDelayUnit, 0xffff)))
+	frame = be.AppendUint16(frame, uint16(min(h.ackDelay, maxAckDelay)/ackDelayUnit))
 	return be.AppendUint64(frame, h.sequence)
 }
 

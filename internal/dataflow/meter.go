@@ -53,11 +53,11 @@ func (m *meter) settle(count int) {
 	m.flight = m.flight[count:]
 }
 
-// acknowledge returns a round-trip sample if the header covers a frame that was still in flight.
-func (m *meter) acknowledge(now time.Time, h *header) (time.Duration, bool) {
+// acknowledge reports whether the header covers a frame that was still in flight, and passes its round trip on.
+func (m *meter) acknowledge(now time.Time, h *header, measured func(time.Time, time.Duration)) bool {
 	later := m.number - h.acked
 	if later >= uint32(len(m.flight)) {
-		return 0, false
+		return false
 	}
 	covered := len(m.flight) - int(later)
 	sample := max(now.Sub(m.flight[covered-1].at)-h.ackDelay, time.Microsecond)
@@ -68,12 +68,16 @@ func (m *meter) acknowledge(now time.Time, h *header) (time.Duration, bool) {
 	kept := math.Pow(1-lossWeight, sent)
 	m.loss = m.loss*kept + lost/sent*(1-kept)
 	m.acked, m.received, m.owedSince = h.acked, h.received, now
+	if h.ackDelay == maxAckDelay {
+		return true
+	}
+	measured(now, sample)
 	if m.rtt == 0 {
 		m.rtt = sample
 	}
 	m.jitter += ((sample - m.rtt).Abs() - m.jitter) / 4
 	m.rtt += (sample - m.rtt) / 8
-	return sample, true
+	return true
 }
 
 // overdue is how long an acknowledgement has been owed.

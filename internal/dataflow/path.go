@@ -10,11 +10,13 @@ import (
 
 const (
 	// Each data frame is a probe too. A path without any is probed at busyInterval for busyTime after the flow's last packet.
-	idleInterval, busyInterval, busyTime = 2 * time.Second, 200 * time.Millisecond, 5 * time.Second
+	idleInterval, busyInterval, busyTime = 5 * time.Second, 200 * time.Millisecond, 5 * time.Second
 	// doubtInterval repeats the question while an answer is late, so that one lost frame does not pass for silence.
+	// It also lets a lossy path prove itself again within seconds.
 	doubtInterval = 20 * time.Millisecond
 	// A path is closed after this much silence.
 	abandonTime = 30 * time.Second
+	drainTime   = time.Second
 
 	lossyAbove, soundBelow = 0.08, 0.02
 
@@ -32,21 +34,24 @@ type Carrier interface {
 
 // Path is a Multipath Datapath. It has its own goroutines, so it can hold up no other.
 type Path struct {
-	flow    *Flow
-	name    string
-	carrier Carrier
-	epoch   Epoch
-	woken   chan struct{}
-	done    chan struct{}
-	halves  halves
+	flow            *Flow
+	name            string
+	carrier         Carrier
+	epoch           Epoch
+	woken, troubled chan struct{}
+	done            chan struct{}
+	halves          halves
 
 	// Flow.mu guards the rest.
 	rank    Rank
+	retired bool
 	state   machines.PathState
 	meter   meter
 	window  *window
 	own     queue
 	packets uint64
+	// downAt is the last frame before the path was found silent.
+	downAt uint32
 	// sending is set while the carrier has a frame.
 	sending, probeDue bool
 	checker           *time.Timer
@@ -61,7 +66,7 @@ type Path struct {
 func newPath(f *Flow, name string, rank Rank, carrier Carrier) *Path {
 	p := &Path{
 		flow: f, name: name, carrier: carrier, epoch: f.peerEpoch, rank: rank, state: machines.PathProbing, probeDue: true,
-		woken: make(chan struct{}, 1), done: make(chan struct{}),
+		woken: make(chan struct{}, 1), troubled: make(chan struct{}, 1), done: make(chan struct{}),
 	}
 	// Across MPTCP's subflows a longer round trip may be another path and not a queue.
 	if f.config.Protocol != schemas.ProtocolMPTCP {
@@ -80,6 +85,9 @@ func (p *Path) Closed() bool {
 	return p.closedLocked()
 }
 
+// Troubled receives once the path has gone down or closed.
+func (p *Path) Troubled() <-chan struct{} { return p.troubled }
+
 // Silence is how long a path that is down has owed an answer. It is zero in any other state.
 func (p *Path) Silence() time.Duration {
 	p.flow.mu.Lock()
@@ -94,10 +102,26 @@ func (p *Path) Silence() time.Duration {
 func (p *Path) SetRank(rank Rank) {
 	p.flow.mu.Lock()
 	defer p.flow.mu.Unlock()
-	if rank != p.rank {
+	if rank != p.rank && !p.retired {
 		p.rank, p.probeDue = rank, true
 		p.wake()
 		p.flow.wakeLocked()
+	}
+}
+
+// Retire gives the path no more packets, and closes it once those on their way have arrived.
+func (p *Path) Retire() {
+	p.flow.mu.Lock()
+	defer p.flow.mu.Unlock()
+	p.retireLocked()
+}
+
+func (p *Path) retireLocked() {
+	if !p.retired {
+		p.retired, p.rank, p.probeDue = true, Draining, true
+		p.wake()
+		p.flow.wakeLocked()
+		time.AfterFunc(drainTime, p.Close)
 	}
 }
 
@@ -120,13 +144,16 @@ func (p *Path) closeLocked() {
 	}
 	p.checker.Stop()
 	close(p.done)
+	nudge(p.troubled)
 	go p.carrier.Close()
 	f.wakeLocked()
 }
 
-func (p *Path) wake() {
+func (p *Path) wake() { nudge(p.woken) }
+
+func nudge(signal chan<- struct{}) {
 	select {
-	case p.woken <- struct{}{}:
+	case signal <- struct{}{}:
 	default:
 	}
 }
@@ -151,12 +178,14 @@ func (p *Path) check() {
 		return
 	}
 	if overdue > p.meter.patience() && p.state != machines.PathDown {
+		p.downAt = p.meter.number
 		p.stepLocked(machines.PathGoesQuiet)
+		nudge(p.troubled)
 	}
-	switch {
-	case p.answers() && overdue > p.meter.rtt+doubtInterval:
+	switch busy := now.Sub(p.flow.lastData) < busyTime; {
+	case p.answers() && overdue > p.meter.rtt+doubtInterval, p.state == machines.PathLossy && busy:
 		interval = doubtInterval
-	case p.state != machines.PathUp || now.Sub(p.flow.lastData) < busyTime:
+	case p.state != machines.PathUp || busy:
 		interval = busyInterval
 	}
 	wait := interval - now.Sub(p.meter.lastSent)
@@ -210,8 +239,9 @@ func (p *Path) noteLocked(now time.Time, h *header) {
 	if p.closedLocked() {
 		return
 	}
-	if sample, ok := p.meter.acknowledge(now, h); ok {
-		p.window.sample(now, sample)
+	// Only a frame from after the verdict can show that a path is back.
+	stale := p.state == machines.PathDown && int32(h.acked-p.downAt) <= 0
+	if !stale && p.meter.acknowledge(now, h, p.window.sample) {
 		p.judgeLocked()
 		f.wakeLocked()
 	}
@@ -220,12 +250,13 @@ func (p *Path) noteLocked(now time.Time, h *header) {
 	}
 	if p.arrived++; int32(h.number-p.highest) > 0 {
 		p.highest, p.highestAt = h.number, now
-		if f.config.AtGateway {
+		if f.config.AtGateway && !p.retired {
 			p.rank = h.rank
 		}
 	}
 	if h.kind >= whole && h.sequence > f.newest {
-		if f.newest, f.lastData = h.sequence, now; f.config.AtGateway {
+		f.noteDataLocked(now)
+		if f.newest = h.sequence; f.config.AtGateway {
 			f.active = p
 		}
 	}

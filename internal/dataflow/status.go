@@ -44,7 +44,9 @@ func (f *Flow) Status() Status {
 	defer f.mu.Unlock()
 	status := Status{Paths: []PathStatus{}, Counters: f.count}
 	for _, p := range f.paths {
-		status.Paths = append(status.Paths, PathStatus{p.name, p.state, float64(p.meter.rtt.Microseconds()) / 1000, p.meter.loss, p.packets})
+		if p.rank != Draining {
+			status.Paths = append(status.Paths, PathStatus{p.name, p.state, float64(p.meter.rtt.Microseconds()) / 1000, p.meter.loss, p.packets})
+		}
 	}
 	slices.SortFunc(status.Paths, func(a, b PathStatus) int { return cmp.Compare(a.Name, b.Name) })
 	return status

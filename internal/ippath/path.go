@@ -110,7 +110,7 @@ func (p Path) dialAddr(ctx context.Context, network string, peer netip.Addr, por
 		dialer = net.Dialer{
 			LocalAddr: &net.TCPAddr{IP: source.AsSlice()},
 			Control: func(_, _ string, raw syscall.RawConn) error {
-				return errors.Join(SetDSCP(raw, source, schemas.SignallingFiveQI.DSCP()), SetOption(raw, unix.IPPROTO_TCP, unix.TCP_USER_TIMEOUT, int(silenceLimit.Milliseconds())))
+				return errors.Join(SetDSCP(raw, source, schemas.SignallingFiveQI.DSCP()), LimitSilence(raw))
 			},
 			KeepAliveConfig: net.KeepAliveConfig{Enable: true, Idle: 10 * time.Second, Interval: 2 * time.Second},
 		}
@@ -125,6 +125,11 @@ func SetDSCP(raw syscall.RawConn, like netip.Addr, dscp schemas.DSCP) error {
 		return SetOption(raw, unix.IPPROTO_IP, unix.IP_TOS, int(dscp)<<2)
 	}
 	return SetOption(raw, unix.IPPROTO_IPV6, unix.IPV6_TCLASS, int(dscp)<<2)
+}
+
+// LimitSilence ends a TCP connection whose data goes unacknowledged. Keep-alives cover only an idle one.
+func LimitSilence(raw syscall.RawConn) error {
+	return SetOption(raw, unix.IPPROTO_TCP, unix.TCP_USER_TIMEOUT, int(silenceLimit.Milliseconds()))
 }
 
 // SetOption sets a socket option.

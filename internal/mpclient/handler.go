@@ -23,8 +23,6 @@ const (
 	// A path that has been silent this long gets a new connection, since the gateway may have restarted.
 	// MPTCP first needs time to find its dead subflows.
 	redialTime, streamRedialTime = time.Second, 5 * time.Second
-	// drainTime lets what is on a path that was taken away still arrive.
-	drainTime = time.Second
 )
 
 // way is one module's pair of addresses.
@@ -142,13 +140,18 @@ func (h *handler) keepUp(ctx context.Context, w way, d *dialer) {
 				h.log.Warn("a datapath cannot be opened", "path", w.module, "error", err)
 			}
 		}
+		again, trouble := time.After(watchInterval), (<-chan struct{})(nil)
+		if path != nil && !path.Closed() && path.Silence() == 0 {
+			again, trouble = nil, path.Troubled()
+		}
 		select {
-		case <-time.After(watchInterval):
+		case <-again:
+		case <-trouble:
 		case <-ctx.Done():
 		}
 	}
 	if path != nil {
-		time.AfterFunc(drainTime, path.Close)
+		path.Retire()
 	}
 }
 

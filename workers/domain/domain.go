@@ -10,9 +10,12 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"net/netip"
+	"syscall"
 	"time"
 
 	"github.com/frmcs/frmcs/internal/idms"
+	"github.com/frmcs/frmcs/internal/ippath"
 	"github.com/frmcs/frmcs/internal/mcserver"
 	"github.com/frmcs/frmcs/internal/n5"
 	"github.com/frmcs/frmcs/internal/pki"
@@ -102,7 +105,13 @@ func serveSIP(ctx context.Context, server *mcserver.Server, addresses schemas.Do
 
 // listen opens a listener that closes when ctx ends.
 func listen(ctx context.Context, field, address string) (net.Listener, error) {
-	config := net.ListenConfig{KeepAliveConfig: sipnet.KeepAlive}
+	config := net.ListenConfig{KeepAliveConfig: sipnet.KeepAlive, Control: func(network, _ string, raw syscall.RawConn) error {
+		err := errors.Join(ippath.LimitSilence(raw), ippath.SetDSCP(raw, netip.IPv4Unspecified(), schemas.SignallingFiveQI.DSCP()))
+		if err == nil && network == "tcp6" {
+			return ippath.SetDSCP(raw, netip.IPv6Unspecified(), schemas.SignallingFiveQI.DSCP())
+		}
+		return err
+	}}
 	config.SetMultipathTCP(false)
 	listener, err := config.Listen(ctx, "tcp", address)
 	if err != nil {

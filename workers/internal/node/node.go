@@ -138,8 +138,6 @@ func (n *node) newWorker(temporal *engine.Engine) worker.Worker {
 		Interceptors: []interceptor.WorkerInterceptor{activities.Interceptor(n.drivers.Directory.Recovered())},
 		// A task for the process before a restart goes to this one after this long.
 		StickyScheduleToStartTimeout: time.Second,
-		// A heartbeat's answer is how an activity hears that it was cancelled.
-		MaxHeartbeatThrottleInterval: 200 * time.Millisecond,
 		// A busy processor must not pass for a workflow that hangs.
 		DeadlockDetectionTimeout: 30 * time.Second,
 	})
