@@ -9,6 +9,9 @@ linters:
       mode: restricted
   exclusions:
     presets: [std-error-handling]
+    rules:
+      # Test helpers, whose names say enough.
+      - {path: ^tests/rig/, linters: [revive], text: "^exported:"}
 formatters:
   enable: [gofmt]
 issues:

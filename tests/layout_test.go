@@ -6,6 +6,8 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/assert"
+
+	"github.com/frmcs/frmcs/tests/rig"
 )
 
 const module = "github.com/frmcs/frmcs/"
@@ -16,7 +18,7 @@ func TestImportsRunOneWay(t *testing.T) {
 	layerOf := func(path string) int {
 		return slices.IndexFunc(layers, func(layer string) bool { return strings.HasPrefix(path+"/", module+layer+"/") })
 	}
-	for line := range strings.Lines(run(t, 0, "go", "list", "-f", `{{.ImportPath}} {{join .Imports " "}}`, module+"...")) {
+	for line := range strings.Lines(rig.Run(t, 0, "go", "list", "-f", `{{.ImportPath}} {{join .Imports " "}}`, module+"...")) {
 		paths := strings.Fields(line)
 		from := paths[0]
 		assert.GreaterOrEqual(t, layerOf(from), 0, "%s is in no layer", from)
@@ -33,7 +35,7 @@ func TestImportsRunOneWay(t *testing.T) {
 }
 
 func TestFrmcsctlNeedsNeitherTemporalNorLinux(t *testing.T) {
-	dependencies := run(t, 0, "go", "list", "-deps", module+"cmd/frmcsctl", module+"client")
+	dependencies := rig.Run(t, 0, "go", "list", "-deps", module+"cmd/frmcsctl", module+"client")
 	for _, heavy := range []string{"go.temporal.io", "netlink", "golang.org/x/sys/unix"} {
 		assert.NotContains(t, dependencies, heavy)
 	}

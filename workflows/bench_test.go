@@ -15,6 +15,7 @@ import (
 	"go.temporal.io/sdk/workflow"
 
 	"github.com/frmcs/frmcs/internal/ippath"
+	"github.com/frmcs/frmcs/internal/mpclient"
 	"github.com/frmcs/frmcs/internal/state"
 	"github.com/frmcs/frmcs/machines"
 	"github.com/frmcs/frmcs/schemas"
@@ -153,6 +154,14 @@ func (f *fakeDrivers) RegisterUser(_ context.Context, user state.User) error {
 
 func (f *fakeDrivers) RefuseOffer(_ context.Context, r state.OfferRefusal) error {
 	return f.b.note("refusal " + r.Warning)
+}
+
+func (f *fakeDrivers) DiscoverGateway(context.Context, mpclient.Plan) (state.Discovery, error) {
+	return state.Discovery{Silence: "no answer"}, f.b.note("discovery")
+}
+
+func (f *fakeDrivers) NoteFallback(context.Context, state.Fallback) error {
+	return f.b.note("fallback")
 }
 
 func (f *fakeDrivers) HangUp(context.Context, state.HangUp) error { return f.b.note("hang up") }

@@ -51,6 +51,16 @@ func TestARadioIsRepeatedAndThenHeldOff(t *testing.T) {
 	b.requireAt("user 001-01")
 }
 
+func TestDiscoveryFallsBackAndIsRepeatedAfterTheHoldOff(t *testing.T) {
+	b := newBench(t, fffis.OBapp)
+	b.settings.Multipath = []fffis.PLMN{home}
+	b.operate(state.Traits{Startup: true}, twoRadios, 2500)
+	b.requireAt("discovery", 0, 1000, 2000)
+	b.requireAt("fallback", 0, 1000, 2000)
+	b.requireAt("user 001-01", 0)
+	b.requireAt("radio 001-01", 0)
+}
+
 func TestATargetDomainThatIsDownGetsNPlusOneAttempts(t *testing.T) {
 	for name, c := range map[string]struct {
 		traits   state.Traits

@@ -198,7 +198,7 @@ func (h *handler) watch(limit time.Duration, lost func()) {
 		if pathless || h.flow.Status().Answers() {
 			heard = time.Now()
 		}
-		if (refused || time.Since(heard) > limit) && time.Since(reported) > limit {
+		if (refused || time.Since(heard) >= limit) && time.Since(reported) >= limit {
 			reported = time.Now()
 			lost()
 		}

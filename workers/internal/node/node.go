@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"runtime/debug"
 	"sync"
 	"time"
 
@@ -134,6 +135,10 @@ func (n *node) startDrivers() (err error) {
 }
 
 func (n *node) newWorker(temporal *engine.Engine) worker.Worker {
+	// The SDK would otherwise hash the whole binary, which takes half a second of each start.
+	if build, ok := debug.ReadBuildInfo(); ok {
+		worker.SetBinaryChecksum(build.Main.Path + "@" + build.Main.Version)
+	}
 	w := worker.New(temporal.Client, n.operation.TaskQueue, worker.Options{
 		Interceptors: []interceptor.WorkerInterceptor{activities.Interceptor(n.drivers.Directory.Recovered())},
 		// A task for the process before a restart goes to this one after this long.

@@ -1,4 +1,4 @@
-package tests
+package multipath
 
 import (
 	"io"
@@ -14,6 +14,7 @@ import (
 	"github.com/frmcs/frmcs/internal/lab"
 	"github.com/frmcs/frmcs/internal/lab/control"
 	"github.com/frmcs/frmcs/machines"
+	"github.com/frmcs/frmcs/tests/rig"
 )
 
 // docs/multipath.md has the command for these, their method and their figures.
@@ -25,10 +26,10 @@ const (
 )
 
 // shaped starts a lab whose radios have these round trips.
-func shaped(b *testing.B, fifo bool, roundTrips []time.Duration, flags ...string) *rig {
-	r := upIn(b, b.TempDir(), append(flags, "--domains", "1")...)
+func shaped(b *testing.B, fifo bool, roundTrips []time.Duration, flags ...string) *rig.Rig {
+	r := rig.UpIn(b, b.TempDir(), append(flags, "--domains", "1")...)
 	for i, roundTrip := range roundTrips {
-		r.shape(b, []string{radio1, radio2}[i], control.Shape{Delay: roundTrip / 2, Rate: linkRate, FIFO: fifo})
+		r.Shape(b, []string{radio1, radio2}[i], control.Shape{Delay: roundTrip / 2, Rate: linkRate, FIFO: fifo})
 	}
 	return r
 }
@@ -36,12 +37,12 @@ func shaped(b *testing.B, fifo bool, roundTrips []time.Duration, flags ...string
 func milliseconds(d time.Duration) float64 { return float64(d) / float64(time.Millisecond) }
 
 // upload fills a session with one TCP stream, and returns a way to measure it for measureTime, in Mbit/s.
-func upload(b *testing.B, r *rig) (measure func() float64) {
-	session := call(b, r.served(b, "tcms"), r.served(b, "tcms-ts"))
-	listener, err := r.Listen(within(b), "tcms-ts", netip.AddrPortFrom(session.Accepted, 7000).String())
+func upload(b *testing.B, r *rig.Rig) (measure func() float64) {
+	session := rig.Call(b, r.Served(b, "tcms"), r.Served(b, "tcms-ts"))
+	listener, err := r.Listen(rig.Within(b), "tcms-ts", netip.AddrPortFrom(session.Accepted, 7000).String())
 	require.NoError(b, err)
 	defer listener.Close()
-	sender := r.dial(b, "tcms", "tcp", netip.AddrPortFrom(session.Destination, 7000))
+	sender := r.Dial(b, "tcms", "tcp", netip.AddrPortFrom(session.Destination, 7000))
 	receiver, err := listener.Accept()
 	require.NoError(b, err)
 	b.Cleanup(func() { _ = receiver.Close() })
@@ -69,16 +70,16 @@ func upload(b *testing.B, r *rig) (measure func() float64) {
 func BenchmarkMultipathSwitchingGap(b *testing.B) {
 	const roundTrip, cuts = 40 * time.Millisecond, 9
 	r := shaped(b, false, []time.Duration{roundTrip, roundTrip})
-	session := call(b, r.served(b, "ato"), r.served(b, "ato-ts"))
+	session := rig.Call(b, r.Served(b, "ato"), r.Served(b, "ato-ts"))
 	var gaps []time.Duration
 	for range cuts {
 		flow := thousandASecond(b, session)
-		require.NoError(b, flow.AwaitAfter(within(b), 1000))
-		r.cut(b, radio1, true)
-		require.NoError(b, flow.AwaitAfter(within(b), 1000))
+		require.NoError(b, flow.AwaitAfter(rig.Within(b), 1000))
+		r.Cut(b, radio1, true)
+		require.NoError(b, flow.AwaitAfter(rig.Within(b), 1000))
 		gaps = append(gaps, flow.Stop().LongestGap)
-		r.cut(b, radio1, false)
-		r.awaitPath(b, "ato", radio1, machines.PathUp)
+		r.Cut(b, radio1, false)
+		r.AwaitPath(b, "ato", radio1, machines.PathUp)
 	}
 	slices.Sort(gaps)
 	b.ReportMetric(0, "ns/op")
@@ -91,7 +92,7 @@ func BenchmarkMultipathSplitting(b *testing.B) {
 	both := []time.Duration{20 * time.Millisecond, 60 * time.Millisecond}
 	throughput := func(roundTrips []time.Duration, flags ...string) float64 {
 		r := shaped(b, false, roundTrips, flags...)
-		defer r.powerOff()
+		defer r.PowerOff()
 		return upload(b, r)()
 	}
 	bare, one := throughput(both[:1], "--multipath", "off"), throughput(both[:1], "--radios", "1")
@@ -108,9 +109,9 @@ func BenchmarkMultipathATPUnderLoad(b *testing.B) {
 	for name, fifo := range map[string]bool{"qos": false, "fifo": true} {
 		b.Run(name, func(b *testing.B) {
 			r := shaped(b, fifo, []time.Duration{40 * time.Millisecond}, "--radios", "1")
-			session := call(b, r.served(b, "etcs"), r.served(b, "rbc-a"))
+			session := rig.Call(b, r.Served(b, "etcs"), r.Served(b, "rbc-a"))
 			p99 := func(during func()) float64 {
-				flow := startFlow(b, session)
+				flow := rig.StartFlow(b, session)
 				during()
 				return percentile99(flow.Stop())
 			}

@@ -1,4 +1,4 @@
-package tests
+package process
 
 import (
 	"encoding/base64"
@@ -14,11 +14,12 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/frmcs/frmcs/internal/lab"
+	"github.com/frmcs/frmcs/tests/rig"
 )
 
-func (r *rig) fromUI(t *testing.T, node, path string) []byte {
+func fromUI(t *testing.T, r *rig.Rig, node, path string) []byte {
 	t.Helper()
-	request, err := http.NewRequestWithContext(within(t), http.MethodGet, r.Gateways[node].UI+"/api/v1/namespaces/default/"+path, nil)
+	request, err := http.NewRequestWithContext(rig.Within(t), http.MethodGet, r.Gateways[node].UI+"/api/v1/namespaces/default/"+path, nil)
 	require.NoError(t, err)
 	response, err := http.DefaultClient.Do(request)
 	require.NoError(t, err)
@@ -31,19 +32,19 @@ func (r *rig) fromUI(t *testing.T, node, path string) []byte {
 
 var payload = regexp.MustCompile(`"data":\s*"([A-Za-z0-9+/=]+)"`)
 
-// histories has the payloads of each workflow's history, as the Temporal UI gets them, by workflow type.
-func (r *rig) histories(t *testing.T, node string) map[string]string {
+// historiesAt has the payloads of each workflow's history, as the Temporal UI gets them, by workflow type.
+func historiesAt(t *testing.T, r *rig.Rig, node string) map[string]string {
 	t.Helper()
-	list := fromJSON[struct {
+	list := rig.FromJSON[struct {
 		Executions []struct {
 			Execution struct{ WorkflowID, RunID string }
 			Type      struct{ Name string }
 		}
-	}](t, r.fromUI(t, node, "workflows"))
+	}](t, fromUI(t, r, node, "workflows"))
 	histories := map[string]string{}
 	for _, workflow := range list.Executions {
 		path := "workflows/" + url.PathEscape(workflow.Execution.WorkflowID) + "/history?execution.runId=" + workflow.Execution.RunID
-		for _, match := range payload.FindAllSubmatch(r.fromUI(t, node, path), -1) {
+		for _, match := range payload.FindAllSubmatch(fromUI(t, r, node, path), -1) {
 			text, err := base64.StdEncoding.DecodeString(string(match[1]))
 			require.NoError(t, err)
 			histories[workflow.Type.Name] += string(text) + "\n"
@@ -53,17 +54,17 @@ func (r *rig) histories(t *testing.T, node string) map[string]string {
 }
 
 func TestTheUIShowsTheStandardsStepsAndNothingHoldsASecret(t *testing.T) {
-	r := up(t, "--domains", "2")
-	etcs := r.served(t, "etcs")
-	session := call(t, etcs, r.served(t, "rbc-a"))
-	r.cross(t, foreignB)
-	expect(t, etcs, lab.InTargetDomain)
-	hangUp(t, session)
-	require.NoError(t, r.Stop(within(t), train))
-	r.start(t, train)
+	r := rig.Up(t, "--domains", "2")
+	etcs := r.Served(t, "etcs")
+	session := rig.Call(t, etcs, r.Served(t, "rbc-a"))
+	r.Cross(t, rig.ForeignB)
+	rig.Expect(t, etcs, lab.InTargetDomain)
+	rig.HangUp(t, session)
+	require.NoError(t, r.Stop(rig.Within(t), rig.Train))
+	r.Start(t, rig.Train)
 
 	for node, steps := range map[string]map[string]string{
-		train: {
+		rig.Train: {
 			"FRMCS Start of Operation": "7.1.1 step 2: ", "FRMCS Close of Operation": "7.1.2 step 1b: T_DEREGISTRATION_TIMER",
 			"Inter-FRMCS Domain Transition": "7.1.3.1 step 2: ", "Domain transition: Type I or III application": "7.1.3.2.1 step 1: ",
 			"MC Client readiness": "7.2.2 steps 1 and 2: ", "MC Client teardown": "7.2.4 step 3: ",
@@ -71,12 +72,12 @@ func TestTheUIShowsTheStandardsStepsAndNothingHoldsASecret(t *testing.T) {
 			"FRMCS Multipath datapath selection": "5.3.7.2 steps 1 to 3: ", "FRMCS Multipath cleanup": "5.3.7.7: ",
 			"OBapp Application Context": "7.3.1.1 steps 2 and 3: ", "Session initiation": "7.3.2.1 step 6: ",
 		},
-		homeGateway: {"MC Service Client readiness": "6.2.2 steps 1 and 2: ", "Incoming session invite": "6.3.2.3 step 3: T_INCOMING_SESSION"},
+		rig.HomeGateway: {"MC Service Client readiness": "6.2.2 steps 1 and 2: ", "Incoming session invite": "6.3.2.3 step 3: T_INCOMING_SESSION"},
 	} {
 		var histories map[string]string
-		eventually(t, "the UI lists each procedure", func() bool {
-			histories = r.histories(t, node)
-			return !slices.ContainsFunc(keys(steps), func(name string) bool { return histories[name] == "" })
+		rig.Eventually(t, "the UI lists each procedure", func() bool {
+			histories = historiesAt(t, r, node)
+			return !slices.ContainsFunc(rig.Keys(steps), func(name string) bool { return histories[name] == "" })
 		})
 		for name, step := range steps {
 			require.Contains(t, histories[name], step, name)
@@ -92,11 +93,11 @@ func TestTheUIShowsTheStandardsStepsAndNothingHoldsASecret(t *testing.T) {
 	}
 	token := regexp.MustCompile(`eyJ[\w-]{8,}\.eyJ`)
 	for _, path := range slices.Concat(glob("state", "*", "*.*"), glob("state", "*", "events", "*"), glob("logs", "*")) {
-		content := readFile(t, path)
+		content := rig.ReadFile(t, path)
 		require.False(t, strings.Contains(content, "eyJ") && token.MatchString(content), "%s holds a token", path)
 		for _, secret := range glob("secrets", "*") {
-			require.False(t, strings.Contains(content, strings.TrimSpace(readFile(t, secret))), "%s holds %s", path, secret)
+			require.False(t, strings.Contains(content, strings.TrimSpace(rig.ReadFile(t, secret))), "%s holds %s", path, secret)
 		}
 	}
-	require.Contains(t, readFile(t, filepath.Join(r.Gateways[train].State, "engine.db")), string(session.CallerID), "the search can see payloads")
+	require.Contains(t, rig.ReadFile(t, filepath.Join(r.Gateways[rig.Train].State, "engine.db")), string(session.CallerID), "the search can see payloads")
 }
