@@ -162,6 +162,14 @@ func (d *Directory) Posted(id fffis.StaticID, key mailbox.Key) bool {
 	return box != nil && box.Knows(key)
 }
 
+// WaitingEvents counts what an application has yet to be sent.
+func (d *Directory) WaitingEvents(id fffis.StaticID) int {
+	if box := d.boxOf(id, ""); box != nil {
+		return box.Waiting()
+	}
+	return 0
+}
+
 // Report passes a location report on.
 func (d *Directory) Report(id fffis.StaticID, report fffis.LocationReport) {
 	if box := d.boxOf(id, ""); box != nil {

@@ -148,6 +148,13 @@ func (b *Box) Knows(key Key) bool {
 	return b.known[key]
 }
 
+// Waiting counts the events that no stream has sent yet.
+func (b *Box) Waiting() int {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return len(b.waiting)
+}
+
 // Pass queues an event that is of use only now. It is not stored, and is dropped if no stream keeps up.
 func (b *Box) Pass(event fffis.Event) {
 	b.mu.Lock()

@@ -42,10 +42,11 @@ type Radio struct {
 
 // Application is one application or network of the profile.
 type Application struct {
-	StaticID fffis.StaticID `json:"staticId"`
-	Binding  string         `json:"binding"`
-	Users    []User         `json:"users"`
-	Sessions []Session      `json:"sessions"`
+	StaticID      fffis.StaticID `json:"staticId"`
+	Binding       string         `json:"binding"`
+	Users         []User         `json:"users"`
+	Sessions      []Session      `json:"sessions"`
+	WaitingEvents int            `json:"waitingEvents"`
 	// Problem says why the application has no service.
 	Problem string `json:"problem,omitempty"`
 }

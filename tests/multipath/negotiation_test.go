@@ -22,7 +22,11 @@ func controlLink(t *testing.T, r *rig.Rig, holder string) rig.Wire {
 	t.Helper()
 	config, err := client.LoadTLS(r.Gateways[rig.Train].CA, filepath.Join(r.Dir, "pki", holder+".crt"), filepath.Join(r.Dir, "pki", holder+".key"))
 	require.NoError(t, err)
-	w := rig.Wire{&http.Client{Transport: &http.Transport{TLSClientConfig: config, ForceAttemptHTTP2: true}}, schemas.FSMPM, r.MultipathGateways[mpgateway].API}
+	w := rig.Wire{
+		Client: &http.Client{Transport: &http.Transport{TLSClientConfig: config, ForceAttemptHTTP2: true}},
+		API:    schemas.FSMPM,
+		Root:   r.MultipathGateways[mpgateway].API,
+	}
 	t.Cleanup(w.CloseIdleConnections)
 	return w
 }

@@ -13,7 +13,6 @@ import (
 	"github.com/stretchr/testify/require"
 	"golang.org/x/net/ipv6"
 
-	"github.com/frmcs/frmcs/internal/lab/control"
 	"github.com/frmcs/frmcs/internal/n5"
 	"github.com/frmcs/frmcs/tests/rig"
 )

@@ -104,8 +104,14 @@ func (r *Rig) Do(t testing.TB, request control.Request) {
 	require.NoError(t, err)
 }
 
+// Kill first lets a gateway note what it has sent: an event that it has not noted rightly comes again after a crash.
 func (r *Rig) Kill(t testing.TB, node string) {
 	t.Helper()
+	if _, isGateway := r.Gateways[node]; isGateway {
+		Eventually(t, node+" has sent its events", func() bool {
+			return !slices.ContainsFunc(r.Status(t, node).Applications, func(a operator.Application) bool { return a.Binding == "locallyBound" && a.WaitingEvents > 0 })
+		})
+	}
 	require.NoError(t, r.Lab.Kill(Within(t), node))
 }
 

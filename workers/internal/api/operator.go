@@ -134,6 +134,7 @@ func (s *Server) describeApplication(id fffis.StaticID) operator.Application {
 		binding = machines.Registered
 	}
 	app := operator.Application{StaticID: id, Binding: string(binding), Problem: now.Client.Problem, Users: []operator.User{}, Sessions: []operator.Session{}}
+	app.WaitingEvents = s.Drivers.Directory.WaitingEvents(id)
 	for _, user := range now.Client.Users() {
 		progress := user.State
 		if progress == machines.UserReady && !s.Drivers.MC.Ready(user.Key()) {
