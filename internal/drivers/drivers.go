@@ -23,7 +23,7 @@ type Set struct {
 	MC        *mcclient.Client
 	Plane     *tunnel.Plane
 	Host      *hostnet.Host
-	Bearers   map[schemas.RadioName]bearer.Bearer
+	Bearers   map[schemas.RadioName]*bearer.Noted
 	Location  *location.Service
 	// Multipath is nil unless the profile turns it on.
 	Multipath *mpclient.Client

@@ -28,7 +28,8 @@ const (
 	Namespace   = "default"
 	clusterName = "active"
 	// The server has no authentication, so it listens on loopback only.
-	loopback = "127.0.0.1"
+	loopback  = "127.0.0.1"
+	startTime = time.Minute
 )
 
 // Engine is a running server with a client.
@@ -73,7 +74,7 @@ func Start(ctx context.Context, databasePath, uiAddress string, log *slog.Logger
 	if err != nil {
 		return nil, fmt.Errorf("start the engine on %s: %w", databasePath, err)
 	}
-	e.Client, err = client.DialContext(ctx, client.Options{HostPort: frontend, Namespace: Namespace, Logger: sdklog.NewStructuredLogger(slog.New(warningsOnly{log.Handler()}))})
+	e.Client, err = dial(ctx, frontend, log)
 	if err == nil && uiAddress != "" {
 		err = e.startUI(uiAddress, frontend)
 	}
@@ -81,6 +82,19 @@ func Start(ctx context.Context, databasePath, uiAddress string, log *slog.Logger
 		return nil, errors.Join(err, e.Close())
 	}
 	return e, nil
+}
+
+// dial repeats itself because the frontend listens a moment before it serves.
+func dial(ctx context.Context, frontend string, log *slog.Logger) (client.Client, error) {
+	ctx, cancel := context.WithTimeout(ctx, startTime)
+	defer cancel()
+	options := client.Options{HostPort: frontend, Namespace: Namespace, Logger: sdklog.NewStructuredLogger(slog.New(warningsOnly{log.Handler()}))}
+	for ticks := time.Tick(10 * time.Millisecond); ; <-ticks {
+		connected, err := client.DialContext(ctx, options)
+		if err == nil || ctx.Err() != nil {
+			return connected, err
+		}
+	}
 }
 
 // Close stops the UI and the server. It gives the server little time: all that matters is on disk already.

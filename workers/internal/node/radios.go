@@ -54,9 +54,9 @@ func (n *node) startMultipath() (err error) {
 }
 
 func (n *node) makeRadios() {
-	n.drivers.Bearers = map[schemas.RadioName]bearer.Bearer{}
+	n.drivers.Bearers = map[schemas.RadioName]*bearer.Noted{}
 	for i, radio := range slices.Concat(radiosOf(n.profile), bearersOf(n.profile)) {
-		n.drivers.Bearers[radio.Name] = bearer.New(i, radio, n.profile.Multipath != nil)
+		n.drivers.Bearers[radio.Name] = &bearer.Noted{Bearer: bearer.New(i, radio, n.profile.Multipath != nil)}
 	}
 	n.drivers.Location = location.New(location.Config{Areas: n.profile.Areas, Report: n.drivers.Directory.Report, Entered: n.entered})
 	n.cells = cells{of: map[schemas.RadioName]fffis.CellID{}, location: n.drivers.Location}
@@ -65,14 +65,13 @@ func (n *node) makeRadios() {
 // watch follows the radios and the position.
 func (n *node) watch() {
 	for i, radio := range slices.Concat(radiosOf(n.profile), bearersOf(n.profile)) {
-		var last *bearer.Status
+		noted := n.drivers.Bearers[radio.Name]
 		n.background.Go(func() {
-			n.drivers.Bearers[radio.Name].Watch(n.life, func(status bearer.Status) {
+			noted.Watch(n.life, func(status bearer.Status) {
 				n.cells.set(radio.Name, status.Cell)
-				if last != nil && !last.SameConnectivity(status) || n.contradicts(i, status) {
+				if noted.Changed(status) || n.contradicts(i, status) {
 					n.persist("report a change of a radio", func(ctx context.Context) error { return n.workflows.RadioChanged(ctx, radio.Name) })
 				}
-				last = &status
 			})
 		})
 	}
