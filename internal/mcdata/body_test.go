@@ -64,3 +64,16 @@ func FuzzAParsedBodyCanBeWrittenAgain(f *testing.F) {
 		}
 	})
 }
+
+func FuzzAParsedMediaLineIsAUnicastEnd(f *testing.F) {
+	f.Add(invitation().Media.sdp())
+	f.Add([]byte("v=0\no=- 1 3 IN IP4 192.0.2.1\ns=-\nt=0 0\nm=application 5000 udp MCDATA\nc=IN IP6 ::ffff:0.0.0.0\n"))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		if media, err := parseMedia(data); err == nil {
+			require.False(t, media.Address.Addr().IsUnspecified() || media.Address.Addr().IsMulticast() || media.SourcePort == 0, media)
+			again, err := parseMedia(media.sdp())
+			require.NoError(t, err)
+			require.Equal(t, media, again)
+		}
+	})
+}

@@ -57,7 +57,7 @@ func parseMedia(data []byte) (*Media, error) {
 		}
 		addr, err := netip.ParseAddr(connection.Address.Address)
 		port := line.MediaName.Port.Value
-		if err != nil || addr.IsUnspecified() || addr.IsMulticast() || addr.Zone() != "" || port < 1 || port > 0xffff {
+		if err != nil || addr.Unmap().IsUnspecified() || addr.IsMulticast() || addr.Zone() != "" || port < 1 || port > 0xffff {
 			return nil, errors.New("the SDP names no unicast address and port")
 		}
 		media := MediaAt(netip.AddrPortFrom(addr.Unmap(), uint16(port)))
