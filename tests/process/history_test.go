@@ -2,8 +2,6 @@ package process
 
 import (
 	"encoding/base64"
-	"io"
-	"net/http"
 	"net/url"
 	"path/filepath"
 	"regexp"
@@ -17,34 +15,15 @@ import (
 	"github.com/frmcs/frmcs/tests/rig"
 )
 
-func fromUI(t *testing.T, r *rig.Rig, node, path string) []byte {
-	t.Helper()
-	request, err := http.NewRequestWithContext(rig.Within(t), http.MethodGet, r.Gateways[node].UI+"/api/v1/namespaces/default/"+path, nil)
-	require.NoError(t, err)
-	response, err := http.DefaultClient.Do(request)
-	require.NoError(t, err)
-	defer response.Body.Close()
-	body, err := io.ReadAll(response.Body)
-	require.NoError(t, err)
-	require.Equal(t, http.StatusOK, response.StatusCode, "%s", body)
-	return body
-}
-
 var payload = regexp.MustCompile(`"data":\s*"([A-Za-z0-9+/=]+)"`)
 
 // historiesAt has the payloads of each workflow's history, as the Temporal UI gets them, by workflow type.
 func historiesAt(t *testing.T, r *rig.Rig, node string) map[string]string {
 	t.Helper()
-	list := rig.FromJSON[struct {
-		Executions []struct {
-			Execution struct{ WorkflowID, RunID string }
-			Type      struct{ Name string }
-		}
-	}](t, fromUI(t, r, node, "workflows"))
 	histories := map[string]string{}
-	for _, workflow := range list.Executions {
+	for _, workflow := range r.Workflows(t, node, "") {
 		path := "workflows/" + url.PathEscape(workflow.Execution.WorkflowID) + "/history?execution.runId=" + workflow.Execution.RunID
-		for _, match := range payload.FindAllSubmatch(fromUI(t, r, node, path), -1) {
+		for _, match := range payload.FindAllSubmatch(r.FromUI(t, node, path), -1) {
 			text, err := base64.StdEncoding.DecodeString(string(match[1]))
 			require.NoError(t, err)
 			histories[workflow.Type.Name] += string(text) + "\n"

@@ -51,19 +51,39 @@ var touchSources = sync.OnceValue(func() error {
 	})
 })
 
-// Parallel lets a test that starts a lab run beside others. Across all packages, one more runs than there are processors.
+// slots bounds the labs that run at once, across all packages.
+var slots = runtime.GOMAXPROCS(0) + 1
+
+// takeSlot holds a slot until the test ends, if flock with these flags gets it.
+func takeSlot(t *testing.T, slot, flags int) bool {
+	lock, err := os.OpenFile(filepath.Join(os.TempDir(), fmt.Sprintf("frmcs-tests-%d-%d.lock", os.Getuid(), slot)), os.O_CREATE|os.O_RDONLY, 0o600)
+	require.NoError(t, err)
+	if syscall.Flock(int(lock.Fd()), syscall.LOCK_EX|flags) != nil {
+		require.NoError(t, lock.Close())
+		return false
+	}
+	t.Cleanup(func() { _ = lock.Close() })
+	return true
+}
+
+// Parallel lets a test that starts a lab run beside others.
 func Parallel(t *testing.T) {
 	t.Parallel()
 	require.NoError(t, touchSources())
 	for ticks := time.Tick(50 * time.Millisecond); ; <-ticks {
-		for slot := range runtime.GOMAXPROCS(0) + 1 {
-			lock, err := os.OpenFile(filepath.Join(os.TempDir(), fmt.Sprintf("frmcs-tests-%d-%d.lock", os.Getuid(), slot)), os.O_CREATE|os.O_RDONLY, 0o600)
-			require.NoError(t, err)
-			if syscall.Flock(int(lock.Fd()), syscall.LOCK_EX|syscall.LOCK_NB) == nil {
-				t.Cleanup(func() { _ = lock.Close() })
+		for slot := range slots {
+			if takeSlot(t, slot, syscall.LOCK_NB) {
 				return
 			}
-			require.NoError(t, lock.Close())
 		}
+	}
+}
+
+// Alone keeps other labs from running. A TUN device in a user namespace queues only 500 packets,
+// so a fast flow loses some while another lab takes the processor from its roles.
+func Alone(t *testing.T) {
+	require.NoError(t, touchSources())
+	for slot := range slots {
+		require.True(t, takeSlot(t, slot, 0))
 	}
 }

@@ -43,7 +43,7 @@ func Within(t testing.TB) context.Context {
 	return ctx
 }
 
-// Up starts a lab with three domains, and upAtHome one with the home domain alone.
+// Up starts a lab with three domains, and UpAtHome one with the home domain alone.
 func Up(t *testing.T, flags ...string) *Rig {
 	t.Helper()
 	Parallel(t)
@@ -226,10 +226,10 @@ func (r *Rig) RequireNoSessions(t testing.TB) {
 
 // LogEntry has the members of a role's log that tests look at.
 type LogEntry struct {
-	Time                                         time.Time
-	Msg, Application, PLMN, User, As, Reason, ID string
-	AscReqData                                   n5.RequestData
-	Attempt, Priority                            int
+	Time                                                 time.Time
+	Msg, Application, PLMN, User, As, Reason, ID, KeptIn string
+	AscReqData                                           n5.RequestData
+	Attempt, Priority                                    int
 }
 
 func (r *Rig) Logged(t testing.TB, node, message string) (entries []LogEntry) {

@@ -17,10 +17,11 @@ import (
 // Schema is the version of the database's tables. The server does not upgrade them by itself.
 const Schema = sqlite.Version + "/" + sqlite.VisibilityVersion
 
+// uriPath is a path as part of a URI.
+var uriPath = strings.NewReplacer("%", "%25", "?", "%3F", "#", "%23").Replace
+
 func storeAt(path string, attributes map[string]string) *config.SQL {
-	// The path becomes part of a URI.
-	escaped := strings.NewReplacer("%", "%25", "?", "%3F", "#", "%23").Replace(path)
-	return &config.SQL{PluginName: sqliteplugin.PluginName, DatabaseName: escaped, ConnectAttributes: attributes}
+	return &config.SQL{PluginName: sqliteplugin.PluginName, DatabaseName: uriPath(path), ConnectAttributes: attributes}
 }
 
 func prepareDatabase(path string) (*config.SQL, error) {

@@ -85,7 +85,10 @@ func (n *node) run(ctx context.Context, security *tls.Config) error {
 	defer n.background.Wait()
 	defer end()
 	n.life = life
-	temporal, err := engine.Start(life, n.folder.Path("engine.db"), n.profile.Engine.UI, n.log)
+	if err := n.readState(ctx); err != nil {
+		return err
+	}
+	temporal, err := engine.Start(life, n.folder.Path(databaseFile), n.profile.Engine.UI, n.log)
 	if err != nil {
 		return err
 	}

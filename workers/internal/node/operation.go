@@ -4,10 +4,7 @@ import (
 	"context"
 	"crypto/rand"
 	"encoding/json"
-	"errors"
 	"fmt"
-	"io/fs"
-	"os"
 	"slices"
 	"strings"
 	"sync"
@@ -88,19 +85,12 @@ func shapeOf(profile *schemas.Gateway) []string {
 
 // openOperation resumes the operation that a crash cut off, or abandons it and begins a new one.
 func (n *node) openOperation(temporal client.Client) error {
-	o := &operation{path: n.folder.Path("operation.json")}
-	data, err := os.ReadFile(o.path)
-	if err == nil {
-		err = json.Unmarshal(data, &o.record)
-	}
-	if err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return fmt.Errorf("read %s: %w", o.path, err)
-	}
+	o := n.operation
 	incarnation, err := hostnet.Incarnation()
 	if err != nil {
 		return err
 	}
-	n.operation, n.workflows = o, workflows.NewClient(temporal, n.settings, o.TaskQueue)
+	n.workflows = workflows.NewClient(temporal, n.settings, o.TaskQueue)
 	var reason string
 	switch {
 	case !o.Open:
