@@ -143,6 +143,8 @@ func (f *Flow) AwaitAfter(ctx context.Context, count int) error {
 // Tally is what came of a flow.
 type Tally struct {
 	Sent, Lost, Repeated int
+	// FirstLoss is when the first packet that was lost was sent.
+	FirstLoss time.Time
 	// RoundTrips are sorted. LongestGap is the longest time in which nothing came back.
 	RoundTrips []time.Duration
 	LongestGap time.Duration
@@ -150,8 +152,11 @@ type Tally struct {
 
 // Err is nil if every packet came back once.
 func (t Tally) Err() error {
-	if t.Lost > 0 || t.Repeated > 0 {
-		return fmt.Errorf("of %d packets, %d were lost and %d repeated", t.Sent, t.Lost, t.Repeated)
+	switch {
+	case t.Lost > 0:
+		return fmt.Errorf("of %d packets, %d were lost from %s on, and %d repeated", t.Sent, t.Lost, t.FirstLoss.Format(time.StampMilli), t.Repeated)
+	case t.Repeated > 0:
+		return fmt.Errorf("of %d packets, %d were repeated", t.Sent, t.Repeated)
 	}
 	return nil
 }
@@ -172,6 +177,8 @@ func (f *Flow) Stop() Tally {
 		if packet.returns > 0 {
 			tally.Repeated += packet.returns - 1
 			tally.RoundTrips, arrivals = append(tally.RoundTrips, packet.back.Sub(packet.sent)), append(arrivals, packet.back)
+		} else if tally.FirstLoss.IsZero() {
+			tally.FirstLoss = packet.sent
 		}
 	}
 	slices.Sort(tally.RoundTrips)

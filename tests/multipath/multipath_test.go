@@ -33,9 +33,10 @@ func thousandASecond(t testing.TB, session *lab.Session) *lab.Flow {
 }
 
 func TestDuplicationLosesNothingAcrossASilentCutOfEitherRadio(t *testing.T) {
+	rig.Alone(t)
 	for _, protocol := range []string{"quic", "tunnel"} {
 		t.Run(protocol, func(t *testing.T) {
-			r := rig.UpAtHome(t, "--multipath", protocol)
+			r := rig.UpIn(t, t.TempDir(), "--domains", "1", "--multipath", protocol)
 			r.Shape(t, radio1, control.Shape{Delay: 10 * time.Millisecond})
 			r.Shape(t, radio2, control.Shape{Delay: 30 * time.Millisecond})
 			etcs, rbc := r.Served(t, "etcs"), r.Served(t, "rbc-a")
