@@ -218,7 +218,7 @@ func TestMultipathGoesOnAcrossBorders(t *testing.T) {
 	session := rig.Call(t, etcs, r.Served(t, "rbc-b"))
 	require.True(t, r.IsCarried(t, "etcs", rig.ForeignB) && r.IsCarried(t, "tcms", rig.Home))
 	r.AwaitPath(t, atp, radio1, machines.PathUp)
-	flow := thousandASecond(t, session)
+	flow := rig.StartFlow(t, session)
 	r.Cut(t, radio2, true)
 	r.AwaitPath(t, atp, radio2, machines.PathDown)
 	rig.Carries(t, homeRouted)

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -17,7 +18,11 @@ import (
 func TestTheDemosPass(t *testing.T) {
 	for _, args := range [][]string{{"demo"}, {"demo", "border"}, {"demo", "multipath"}} {
 		t.Run(strings.Join(args, " "), func(t *testing.T) {
-			rig.Parallel(t)
+			if slices.Contains(args, "multipath") {
+				rig.Alone(t)
+			} else {
+				rig.Parallel(t)
+			}
 			output := rig.Run(t, 0, rig.FRMCS, args...)
 			require.Contains(t, output, "Temporal UI of onboard: http://127.0.0.1:")
 			require.Contains(t, output, "The scenario passed.")

@@ -2,7 +2,6 @@ package process
 
 import (
 	"encoding/base64"
-	"net/url"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -22,8 +21,7 @@ func historiesAt(t *testing.T, r *rig.Rig, node string) map[string]string {
 	t.Helper()
 	histories := map[string]string{}
 	for _, workflow := range r.Workflows(t, node, "") {
-		path := "workflows/" + url.PathEscape(workflow.Execution.WorkflowID) + "/history?execution.runId=" + workflow.Execution.RunID
-		for _, match := range payload.FindAllSubmatch(r.FromUI(t, node, path), -1) {
+		for _, match := range payload.FindAllSubmatch(r.History(t, node, workflow), -1) {
 			text, err := base64.StdEncoding.DecodeString(string(match[1]))
 			require.NoError(t, err)
 			histories[workflow.Type.Name] += string(text) + "\n"
@@ -61,6 +59,10 @@ func TestTheUIShowsTheStandardsStepsAndNothingHoldsASecret(t *testing.T) {
 		for name, step := range steps {
 			require.Contains(t, histories[name], step, name)
 		}
+	}
+
+	if *recordTo != "" {
+		record(t, r, rig.Train, rig.HomeGateway)
 	}
 
 	// The database holds every history, and its payloads are plain text.

@@ -36,3 +36,9 @@ func (r *Rig) Workflows(t *testing.T, node, query string) []Workflow {
 	t.Helper()
 	return FromJSON[struct{ Executions []Workflow }](t, r.FromUI(t, node, "workflows?query="+url.QueryEscape(query))).Executions
 }
+
+// History is a workflow's events, as JSON.
+func (r *Rig) History(t *testing.T, node string, workflow Workflow) []byte {
+	t.Helper()
+	return r.FromUI(t, node, "workflows/"+url.PathEscape(workflow.Execution.WorkflowID)+"/history?execution.runId="+workflow.Execution.RunID)
+}
