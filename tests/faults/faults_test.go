@@ -47,43 +47,52 @@ func TestNothingIsLostUnderSeededFaults(t *testing.T) {
 					survived.Add(int32(count))
 				}
 			})
-			r := &run{
-				Rig:  rig.Up(t, "--domains", "2", "--multipath", []string{"off", "quic"}[seed%2], "--timer", "T_HOLD_OFF=1s", "--timer", "T_INCOMING_SESSION=2s"),
-				dice: rand.New(rand.NewPCG(uint64(seed), 0)), crashes: map[string]*atomic.Int32{},
-			}
-			r.play(t, count)
+			lab := rig.Up(t, "--domains", "2", "--multipath", []string{"off", "quic"}[seed%2], "--timer", "T_HOLD_OFF=1s", "--timer", "T_INCOMING_SESSION=2s")
+			r := newRun(t, lab, uint64(seed), [2]string{"etcs", "rbc-a"}, [2]string{"ato", "ato-ts"}, [2]string{"tcms", "tcms-ts"})
+			r.underLoad(t, count)
+			r.check(t)
 		})
 	}
 }
 
-func (r *run) play(t *testing.T, faults int) {
+// newRun binds pairs of applications, which accept each session until the test ends.
+func newRun(t *testing.T, lab *rig.Rig, seed uint64, pairs ...[2]string) *run {
+	r := &run{Rig: lab, dice: rand.New(rand.NewPCG(seed, 0)), crashes: map[string]*atomic.Int32{}}
 	for _, node := range r.nodes() {
 		r.crashes[node] = new(atomic.Int32)
 	}
-	for _, names := range [][2]string{{"etcs", "rbc-a"}, {"ato", "ato-ts"}, {"tcms", "tcms-ts"}} {
+	for _, names := range pairs {
 		near, far := r.newPlayer(t, names[0]), r.newPlayer(t, names[1])
 		near.peer, far.peer = far, near
 	}
-	var listeners, callers sync.WaitGroup
-	life, end := context.WithCancel(t.Context())
-	busy, rest := context.WithCancel(life)
-	defer listeners.Wait()
-	defer callers.Wait()
-	defer end()
+	var listeners sync.WaitGroup
+	t.Cleanup(listeners.Wait)
 	for _, p := range r.players {
-		listeners.Go(func() { assert.NoError(t, p.listen(life)) })
+		listeners.Go(func() { assert.NoError(t, p.listen(t.Context())) })
+	}
+	return r
+}
+
+func (r *run) underLoad(t *testing.T, faults int) {
+	var callers sync.WaitGroup
+	// A call that is still on its way after the last fault gets the rig's patience.
+	life, end := context.WithCancel(t.Context())
+	defer end()
+	busy, rest := context.WithCancel(life)
+	for _, p := range r.players {
 		if p.app.Place.Gateway == rig.Train || p.app.Place.StaticID == "rbc-a" {
 			dice := rand.New(rand.NewPCG(r.dice.Uint64(), 0))
 			callers.Go(func() { p.call(life, busy, dice) })
 		}
 	}
+	defer rest()
 	for range faults {
 		pause(life, r.upTo(longestFault))
 		r.strike(t)
 	}
 	rest()
+	defer context.AfterFunc(rig.Within(t), end)()
 	callers.Wait()
-	r.check(t)
 }
 
 func (r *run) newPlayer(t *testing.T, name string) *player {
