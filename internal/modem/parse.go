@@ -122,6 +122,7 @@ func parsePrefix(text string) (netip.Prefix, bool) {
 	if strings.Contains(text, ":") {
 		address, _, _ := strings.Cut(strings.ReplaceAll(text, "/", " "), " ")
 		addr, _ = netip.ParseAddr(address)
+		addr = addr.WithZone("")
 	} else {
 		var octets []byte
 		for number := range strings.SplitSeq(text, ".") {
