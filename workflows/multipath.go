@@ -124,7 +124,8 @@ func cleanUp(ctx workflow.Context, task state.GatewayTask) (state.GatewayResult,
 	g.Transport.Dissociate(m.Domain)
 	g.commit(ctx, t.clause+": end the handlers on board")
 	var failure error
-	inParallel(ctx, slices.Sorted(maps.Keys(m.Dataflows)), func(ctx workflow.Context, category fffis.CommunicationCategory) {
+	categories := slices.Sorted(maps.Keys(m.Dataflows)) //workflowcheck:ignore
+	inParallel(ctx, categories, func(ctx workflow.Context, category fffis.CommunicationCategory) {
 		if granted := m.Dataflows[category]; granted.Carried() {
 			err := call(ctx, "5.3.7.7: release the dataflow of "+string(category), g.controlTime(), acts.ReleaseDataflow, state.DataflowRelease{Plan: plan, ID: granted.ID})
 			failure = cmp.Or(failure, err)
