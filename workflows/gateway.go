@@ -80,7 +80,8 @@ func (g *gateway) nextChore() (chore func(workflow.Context), due time.Time) {
 	}
 	consider(g.lacksTransport(), g.HoldOffUntil, func(ctx workflow.Context) { g.acquire(ctx, reacquisition, g.isCalledAway) })
 	consider(g.lacksGateway(), g.RediscoverAt, g.rediscover)
-	consider(g.lacksDatapaths(), g.UpkeepAt, g.addDatapaths)
+	// addDatapaths gives way to a lost gateway without waiting, so choosing it then would spin the loop.
+	consider(g.lacksDatapaths() && len(g.lostGateways) == 0, g.UpkeepAt, g.addDatapaths)
 	return chore, due
 }
 
