@@ -38,7 +38,7 @@ func prepareDatabase(path string) (*config.SQL, error) {
 // createDatabase builds the file under another name, so that a crash leaves none or a whole one.
 func createDatabase(path string) error {
 	draft := path + ".new"
-	for _, leftover := range []string{draft, path + "-wal", path + "-shm"} {
+	for _, leftover := range append(Files(path), draft) {
 		if err := os.Remove(leftover); err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return err
 		}
