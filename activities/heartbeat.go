@@ -17,7 +17,7 @@ import (
 const leastInterval, intervalPerActivity, mostInterval = 350 * time.Millisecond, 50 * time.Millisecond, 1500 * time.Millisecond
 
 // Interceptor makes every activity that waits on the network heartbeat, so that a crash is noticed
-// soon. It also holds those back after a restart until the gateway knows all its sessions again.
+// soon. It also holds those back after a restart until every workflow has put its state back.
 func Interceptor(recovered <-chan struct{}) interceptor.WorkerInterceptor {
 	return &workerInterceptor{recovered: recovered}
 }
@@ -46,10 +46,13 @@ func (a *activityInterceptor) ExecuteActivity(ctx context.Context, in *intercept
 	beating, stop := context.WithCancel(ctx)
 	defer stop()
 	go a.worker.beat(beating)
-	select {
-	case <-a.worker.recovered:
-	case <-ctx.Done():
-		return nil, ctx.Err()
+	// An application that is releasing its sessions recovers only afterwards, so these two cannot wait for that.
+	if name := activity.GetInfo(ctx).ActivityType.Name; name != "ReleaseSessions" && name != "HangUp" {
+		select {
+		case <-a.worker.recovered:
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		}
 	}
 	result, err := a.Next.ExecuteActivity(ctx, in)
 	if err != nil && ctx.Err() == context.Canceled {

@@ -38,6 +38,9 @@ func (g *Gateway) PublishSession(_ context.Context, s state.Session) error {
 
 // HangUp is MCData IPcon session release (TS 103 765-2 6.2.2.5).
 func (g *Gateway) HangUp(ctx context.Context, h state.HangUp) error {
+	if err := g.d.Directory.AwaitSessions(ctx); err != nil {
+		return err
+	}
 	g.d.MC.HangUp(ctx, h.Session, h.Keep)
 	return nil
 }
@@ -57,6 +60,9 @@ func (g *Gateway) CountSessions(_ context.Context, selection state.Selection) (i
 
 // ReleaseSessions ends the selected sessions and waits for them.
 func (g *Gateway) ReleaseSessions(ctx context.Context, r state.Releases) error {
+	if err := g.d.Directory.AwaitSessions(ctx); err != nil {
+		return err
+	}
 	return g.eachSession(ctx, r.Selection, func(id fffis.SessionID) error { return g.d.Workflows.Release(ctx, id, r.Release) })
 }
 

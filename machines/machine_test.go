@@ -2,6 +2,7 @@ package machines
 
 import (
 	"flag"
+	"math/rand/v2"
 	"os"
 	"slices"
 	"strings"
@@ -67,4 +68,34 @@ func TestEveryStateIsReachedAndCanBeLeft(t *testing.T) {
 	assertNoDeadEnd(t, MCUser, 6, UserDeregistered)
 	assertNoDeadEnd(t, Radio, 4, RadioOff)
 	assertNoDeadEnd(t, Path, 4, PathUp)
+}
+
+// walk steps a table at random, beside a plain search of its rows.
+func walk[State, Event ~string](t *testing.T, table Table[State, Event]) {
+	for seed := range uint64(50) {
+		dice, state := rand.New(rand.NewPCG(seed, 0)), table.initial
+		for range 100 {
+			event := Event(table.events[dice.IntN(len(table.events))].Name)
+			want, rows := state, 0
+			for _, row := range table.events {
+				if Event(row.Name) == event && slices.Contains(row.Src, string(state)) {
+					want, rows = State(row.Dst), rows+1
+				}
+			}
+			require.LessOrEqual(t, rows, 1, "%s has two rows for %s in %s", table.name, event, state)
+			require.Equal(t, rows == 1, table.Can(state, event))
+			next, err := table.Step(state, event)
+			require.Equal(t, rows == 0, err != nil, "seed %d: %s of %s in %s", seed, event, table.name, state)
+			require.Equal(t, want, next)
+			state = next
+		}
+	}
+}
+
+func TestAnyOrderOfEventsFollowsTheTable(t *testing.T) {
+	walk(t, Binding)
+	walk(t, Session)
+	walk(t, MCUser)
+	walk(t, Radio)
+	walk(t, Path)
 }

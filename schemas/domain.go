@@ -1,6 +1,10 @@
 package schemas
 
-import "github.com/frmcs/frmcs/schemas/fffis"
+import (
+	"net/netip"
+
+	"github.com/frmcs/frmcs/schemas/fffis"
+)
 
 // Domain is the profile of a reference Service Domain.
 type Domain struct {
@@ -15,6 +19,7 @@ type Domain struct {
 	MaxRegistration Duration     `json:"maxRegistration"`
 	Users           []DomainUser `json:"users"`
 	Partners        []Partner    `json:"partners"`
+	SIPCores        []netip.Addr `json:"sipCores"`
 	PCFs            []PCF        `json:"pcfs"`
 }
 

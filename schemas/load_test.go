@@ -25,7 +25,7 @@ func edited(t *testing.T, name, old, replacement string) (dir string, line int) 
 }
 
 func TestTheExamplesAreValid(t *testing.T) {
-	paths, err := filepath.Glob("../examples/*")
+	paths, err := filepath.Glob("../examples/*.*")
 	require.NoError(t, err)
 	require.NotEmpty(t, paths)
 	for _, path := range paths {

@@ -154,6 +154,9 @@ import (
 
 		// Certificate names that may use the operator API.
 		operators: [...#Text]
+
+		// What each certificate may ask, on average over ten seconds.
+		requestsPerSecond: *2000 | (int & >=1 & <=1000000) | error("must be from 1 to 1000000")
 	}
 
 	// The Temporal UI has no authentication. An empty address turns it off.
@@ -327,6 +330,9 @@ import (
 	maxRegistration: *"1h" | #Duration
 	users!: [...#DomainUser]
 	partners: [...#Partner]
+
+	// Addresses of registrars and proxies that authenticate the users. Whoever connects from one may speak for any user.
+	sipCores: [...#IP]
 
 	// The Multipath Gateway counts as the PCF of its address pools.
 	pcfs: [...#PCF]

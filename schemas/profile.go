@@ -187,11 +187,12 @@ type Remote struct {
 
 // API is the listener of OBapp or TSapp and of the operator API.
 type API struct {
-	Listen      string   `json:"listen"`
-	Certificate string   `json:"certificate"`
-	Key         string   `json:"key"`
-	ClientCA    string   `json:"clientCa"`
-	Operators   []string `json:"operators"`
+	Listen            string   `json:"listen"`
+	Certificate       string   `json:"certificate"`
+	Key               string   `json:"key"`
+	ClientCA          string   `json:"clientCa"`
+	Operators         []string `json:"operators"`
+	RequestsPerSecond int      `json:"requestsPerSecond"`
 }
 
 // Engine configures the embedded Temporal server.

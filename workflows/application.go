@@ -43,7 +43,7 @@ func runApplication(ctx workflow.Context, start state.Application) (none, error)
 	a.serveBinding(ctx)
 
 	for {
-		switch holdOff := a.HoldOffUntil.Sub(workflow.Now(ctx)); {
+		switch {
 		case len(a.departed) > 0:
 			a.finishDeparture(ctx)
 		case len(a.orders) > 0:
@@ -55,13 +55,13 @@ func runApplication(ctx workflow.Context, start state.Application) (none, error)
 			a.noteLosses(ctx)
 		case a.checkFormer:
 			a.retireFormer(ctx)
-		case a.needsReadiness() && holdOff <= 0:
+		case a.needsReadiness() && !a.HoldOffUntil.After(workflow.Now(ctx)):
 			a.makeReady(ctx)
 		case a.canContinue(ctx):
 			return continueAsNew(ctx, a.Application)
 		case a.needsReadiness():
 			deadline := a.HoldOffUntil
-			awaitFor(ctx, "T_HOLD_OFF", holdOff, func() bool { return a.hasNews() || !a.HoldOffUntil.Equal(deadline) })
+			holdOff(ctx, a.Settings, &a.HoldOffUntil, func() bool { return a.hasNews() || !a.HoldOffUntil.Equal(deadline) })
 		default:
 			await(ctx, func() bool { return a.hasNews() || a.needsReadiness() || a.canContinue(ctx) })
 		}

@@ -37,7 +37,7 @@ func (a *application) serveBinding(ctx workflow.Context) {
 			if deadline.IsZero() {
 				await(ctx, changed)
 			} else {
-				expired = !awaitFor(ctx, "T_UNBOUND_CONTEXT", deadline.Sub(workflow.Now(ctx)), changed)
+				expired = !awaitFor(ctx, "T_UNBOUND_CONTEXT", min(deadline.Sub(workflow.Now(ctx)), a.Settings.Timers.UnboundContext.Duration), changed)
 			}
 			unlock := locked(ctx, a.binding)
 			a.tendBinding(ctx, expired && !changed())

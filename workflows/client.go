@@ -47,6 +47,13 @@ func gone(err error) error {
 	return err
 }
 
+// Unanswered reports whether a call failed because the engine was out of reach.
+func Unanswered(err error) bool {
+	_, late := errors.AsType[*serviceerror.DeadlineExceeded](err)
+	_, away := errors.AsType[*serviceerror.Unavailable](err)
+	return late || away || errors.Is(err, context.DeadlineExceeded)
+}
+
 func update[Out, In any](ctx context.Context, c *Client, id, name string, input In) (out Out, err error) {
 	handle, err := c.temporal.UpdateWorkflow(ctx, client.UpdateWorkflowOptions{
 		WorkflowID: id, UpdateName: name, Args: []any{input}, WaitForStage: client.WorkflowUpdateStageCompleted,

@@ -53,7 +53,7 @@ func runGateway(ctx workflow.Context, start state.Gateway) (none, error) {
 		case chore == nil:
 			await(ctx, func() bool { return g.hasNews() || dueToContinue(ctx) })
 		case due.After(workflow.Now(ctx)):
-			awaitFor(ctx, "T_HOLD_OFF", due.Sub(workflow.Now(ctx)), g.hasNews)
+			holdOff(ctx, g.Settings, due, g.hasNews)
 		default:
 			chore(ctx)
 		}
@@ -72,16 +72,16 @@ func (g *gateway) hasNews() bool {
 }
 
 // nextChore is the mending that is due first, if anything is amiss.
-func (g *gateway) nextChore() (chore func(workflow.Context), due time.Time) {
-	consider := func(needed bool, at time.Time, work func(workflow.Context)) {
-		if needed && (chore == nil || at.Before(due)) {
+func (g *gateway) nextChore() (chore func(workflow.Context), due *time.Time) {
+	consider := func(needed bool, at *time.Time, work func(workflow.Context)) {
+		if needed && (chore == nil || at.Before(*due)) {
 			chore, due = work, at
 		}
 	}
-	consider(g.lacksTransport(), g.HoldOffUntil, func(ctx workflow.Context) { g.acquire(ctx, reacquisition, g.isCalledAway) })
-	consider(g.lacksGateway(), g.RediscoverAt, g.rediscover)
+	consider(g.lacksTransport(), &g.HoldOffUntil, func(ctx workflow.Context) { g.acquire(ctx, reacquisition, g.isCalledAway) })
+	consider(g.lacksGateway(), &g.RediscoverAt, g.rediscover)
 	// addDatapaths gives way to a lost gateway without waiting, so choosing it then would spin the loop.
-	consider(g.lacksDatapaths() && len(g.lostGateways) == 0, g.UpkeepAt, g.addDatapaths)
+	consider(g.lacksDatapaths() && len(g.lostGateways) == 0, &g.UpkeepAt, g.addDatapaths)
 	return chore, due
 }
 

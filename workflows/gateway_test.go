@@ -24,7 +24,7 @@ func TestALostMultipathGatewayGoesBeforeAnOverdueDatapath(t *testing.T) {
 		},
 	}}
 	_, due := g.nextChore()
-	require.Equal(t, g.UpkeepAt, due)
+	require.Equal(t, g.UpkeepAt, *due)
 	g.lostGateways = []fffis.PLMN{home}
 	_, due = g.nextChore()
 	require.Equal(t, g.RediscoverAt, due)

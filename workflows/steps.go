@@ -10,6 +10,7 @@ import (
 	"go.temporal.io/sdk/workflow"
 
 	"github.com/frmcs/frmcs/activities"
+	"github.com/frmcs/frmcs/internal/state"
 	"github.com/frmcs/frmcs/machines"
 	"github.com/frmcs/frmcs/schemas"
 )
@@ -117,6 +118,14 @@ func awaitFor(ctx workflow.Context, summary string, limit time.Duration, conditi
 	timer := workflow.NewTimerWithOptions(timerCtx, limit, workflow.TimerOptions{Summary: summary})
 	await(ctx, func() bool { return timer.IsReady() || condition() })
 	return condition()
+}
+
+// holdOff waits for a date that was set T_HOLD_OFF ahead, unless a condition holds first. After a step back of the clock,
+// workflow.Now stands still and a new run begins before the date, so the timer decides and the date follows it.
+func holdOff(ctx workflow.Context, settings state.Settings, date *time.Time, condition func() bool) {
+	if !awaitFor(ctx, "T_HOLD_OFF", min(date.Sub(workflow.Now(ctx)), settings.Timers.HoldOff.Duration), condition) && date.After(workflow.Now(ctx)) {
+		*date = workflow.Now(ctx)
+	}
 }
 
 // until gives a context that is cancelled once a condition holds. Calling done ends the watch.

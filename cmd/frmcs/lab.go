@@ -34,7 +34,7 @@ func labCommand() *cobra.Command {
 		inLab("kill NODE", "Send a role SIGKILL", cobra.ExactArgs(1), named((*lab.Lab).Kill)),
 		inLab("stop NODE", "Send a role SIGTERM, and wait for it to close", cobra.ExactArgs(1), named((*lab.Lab).Stop)),
 		inLab("start NODE", "Start a role again on its state", cobra.ExactArgs(1), named((*lab.Lab).Start)),
-		inLab("cut LINK", "Silently drop everything on radio-1, radio-2 or wifi, or all queries to dns", cobra.ExactArgs(1), link(true)),
+		inLab("cut LINK", "Silently drop everything on radio-1, radio-2 or wifi, all queries to dns, or all calls to the train's engine", cobra.ExactArgs(1), link(true)),
 		inLab("restore LINK", "Undo cut", cobra.ExactArgs(1), link(false)),
 		inLab("coverage PLMN|wifi on|off", "Give or take away a domain's radio coverage, or the Wi-Fi's", cobra.ExactArgs(2), func(ctx context.Context, l *lab.Lab, args []string) error {
 			if args[1] != "on" && args[1] != "off" {
@@ -85,6 +85,7 @@ func benchFlags(cmd *cobra.Command) *bench.Options {
 	cmd.Flags().StringToStringVar(&o.Methods, "method", nil, "a category's method, as CATEGORY=switching|splitting|duplication")
 	cmd.Flags().BoolVar(&o.WiFi, "wifi", false, "give the train a third link, outside FRMCS")
 	cmd.Flags().StringSliceVar(&o.Cut, "cut", nil, "a link that is cut from the start")
+	cmd.Flags().StringVar(&o.Program, "program", "", "run the roles from this program, which takes the same arguments")
 	return &o
 }
 

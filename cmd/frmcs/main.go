@@ -28,12 +28,14 @@ func main() {
 
 func roleCommand(name, short string, hasState bool, run func(context.Context, workers.Options) error) *cobra.Command {
 	var options workers.Options
+	var level slog.Level
 	cmd := &cobra.Command{Use: name, Short: short, Args: cobra.NoArgs, RunE: func(cmd *cobra.Command, _ []string) error {
-		slog.SetDefault(slog.New(slog.NewJSONHandler(os.Stderr, nil)))
+		slog.SetDefault(slog.New(slog.NewJSONHandler(os.Stderr, &slog.HandlerOptions{Level: level})))
 		return run(cmd.Context(), options)
 	}}
 	cmd.Flags().StringVar(&options.Profile, "profile", "", "the profile, in CUE, JSON or YAML")
 	cli.Require(cmd, "profile")
+	cmd.Flags().TextVar(&level, "log-level", slog.LevelInfo, "debug, which logs each step of each procedure, info, warn or error")
 	if hasState {
 		cmd.Flags().StringVar(&options.State, "state", "", "the state folder; it is made if it is missing")
 		cli.Require(cmd, "state")

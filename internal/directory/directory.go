@@ -26,8 +26,8 @@ const (
 
 // Directory is safe for concurrent use.
 type Directory struct {
-	root      string
-	recovered chan struct{}
+	root                         string
+	sessionsRecovered, recovered chan struct{}
 
 	mu          sync.Mutex
 	changed     chan struct{}
@@ -41,7 +41,7 @@ type Directory struct {
 // Open takes up the mailboxes in a state folder.
 func Open(root string, apps []fffis.StaticID) (*Directory, error) {
 	d := &Directory{
-		root: root, recovered: make(chan struct{}), changed: make(chan struct{}), apps: map[fffis.StaticID]*application{},
+		root: root, sessionsRecovered: make(chan struct{}), recovered: make(chan struct{}), changed: make(chan struct{}), apps: map[fffis.StaticID]*application{},
 		byDynamicID: map[fffis.DynamicID]*application{}, sessions: map[fffis.SessionID]*session{},
 	}
 	for _, folder := range []string{eventsFolder, sessionsFolder} {
@@ -84,6 +84,19 @@ func (d *Directory) Close() {
 		if app.box != nil {
 			app.box.Close()
 		}
+	}
+}
+
+// MarkSessionsRecovered says that every session has put its state back.
+func (d *Directory) MarkSessionsRecovered() { close(d.sessionsRecovered) }
+
+// AwaitSessions waits until the list of sessions is complete.
+func (d *Directory) AwaitSessions(ctx context.Context) error {
+	select {
+	case <-d.sessionsRecovered:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
 	}
 }
 

@@ -47,3 +47,12 @@ func (s *Set) Hosted(id fffis.StaticID) schemas.Hosted {
 	network, _ := s.Profile.Network(fffis.RemoteID(id))
 	return network.Hosted
 }
+
+// Withdraw ends a session whose workflow may or may not have started, and tells nobody.
+func (s *Set) Withdraw(ctx context.Context, id fffis.SessionID) error {
+	if err := s.Workflows.Release(ctx, id, state.Release{}); err != nil && !state.SessionGone.Caused(err) {
+		return err
+	}
+	s.Directory.RemoveSession(id)
+	return nil
+}

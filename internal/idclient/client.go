@@ -3,11 +3,13 @@
 package idclient
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"net/http"
 	"net/url"
+	"time"
 
 	"github.com/coreos/go-oidc/v3/oidc"
 	"github.com/go-jose/go-jose/v4"
@@ -31,6 +33,9 @@ type Server struct {
 type Token struct {
 	Access   string
 	MCDataID schemas.SIPURI
+	// Lifetime is zero if the server names none.
+	Lifetime time.Duration
+	refresh  string
 }
 
 type identityClaims struct {
@@ -54,40 +59,54 @@ func Migrate(ctx context.Context, home, partner Server, homeToken Token, scope s
 	if err != nil {
 		return Token{}, fmt.Errorf("token exchange at home: %w", err)
 	}
-	access, err := partner.grant(ctx, url.Values{"grant_type": {idms.BearerGrant}, "assertion": {security}, "scope": {scope}})
+	access, err := partner.grant(ctx, url.Values{"grant_type": {idms.BearerGrant}, "assertion": {security.AccessToken}, "scope": {scope}})
 	if err != nil {
 		return Token{}, fmt.Errorf("token from the partner: %w", err)
 	}
 	// B.7.4 returns no ID token. This one came straight from its issuer, over TLS.
 	var claims identityClaims
-	parsed, err := jwt.ParseSigned(access, []jose.SignatureAlgorithm{jose.ES256, jose.RS256, jose.PS256})
+	parsed, err := jwt.ParseSigned(access.AccessToken, []jose.SignatureAlgorithm{jose.ES256, jose.RS256, jose.PS256})
 	if err != nil || parsed.UnsafeClaimsWithoutVerification(&claims) != nil {
 		return Token{}, errors.New("the partner's access token is not a JWT")
 	}
 	return claims.token(access)
 }
 
-func (c identityClaims) token(access string) (Token, error) {
+func (c identityClaims) token(granted *oauth2.Token) (Token, error) {
 	id, err := mcdata.ParseURI(c.MCDataID)
 	if err != nil {
 		return Token{}, fmt.Errorf("the token's mcdata_id: %w", err)
 	}
-	return Token{Access: access, MCDataID: id}, nil
+	token := Token{Access: granted.AccessToken, MCDataID: id, refresh: granted.RefreshToken}
+	if !granted.Expiry.IsZero() {
+		token.Lifetime = max(time.Second, time.Until(granted.Expiry))
+	}
+	return token, nil
 }
 
-func (s Server) grant(ctx context.Context, params url.Values) (string, error) {
+// Refresh gets the token that follows one from Login (TS 33.180 B.5).
+func (s Server) Refresh(ctx context.Context, former Token) (Token, error) {
+	if former.refresh == "" {
+		return Token{}, errors.New("there is no refresh token")
+	}
+	granted, err := s.grant(ctx, url.Values{"grant_type": {"refresh_token"}, "refresh_token": {former.refresh}})
+	if err != nil {
+		return Token{}, fmt.Errorf("refresh the token: %w", err)
+	}
+	granted.RefreshToken = cmp.Or(granted.RefreshToken, former.refresh)
+	return identityClaims{string(former.MCDataID)}.token(granted)
+}
+
+func (s Server) grant(ctx context.Context, params url.Values) (*oauth2.Token, error) {
 	ctx, provider, err := s.discover(ctx)
 	if err != nil {
-		return "", err
+		return nil, err
 	}
 	request := clientcredentials.Config{
 		ClientID: s.ClientID, TokenURL: provider.Endpoint().TokenURL, EndpointParams: params, AuthStyle: oauth2.AuthStyleInParams,
 	}
 	token, err := request.Token(ctx)
-	if err != nil {
-		return "", withoutBody(err)
-	}
-	return token.AccessToken, nil
+	return token, withoutBody(err)
 }
 
 // withoutBody keeps a refusal's raw body, which may echo the request, out of the error.

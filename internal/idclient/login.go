@@ -57,7 +57,7 @@ func (s Server) Login(ctx context.Context, user schemas.Credentials, scope strin
 	if err != nil {
 		return Token{}, fmt.Errorf("check the ID token: %w", err)
 	}
-	return claims.token(token.AccessToken)
+	return claims.token(token)
 }
 
 // fillInForm plays the browser, and returns the query of the final redirect.

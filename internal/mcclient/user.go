@@ -3,7 +3,6 @@ package mcclient
 import (
 	"context"
 	"fmt"
-	"net/http"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -11,10 +10,8 @@ import (
 	"github.com/emiago/sipgo/sip"
 	"github.com/google/uuid"
 
-	"github.com/frmcs/frmcs/internal/idclient"
 	"github.com/frmcs/frmcs/internal/ippath"
 	"github.com/frmcs/frmcs/internal/mcdata"
-	"github.com/frmcs/frmcs/internal/pki"
 	"github.com/frmcs/frmcs/internal/secret"
 	"github.com/frmcs/frmcs/internal/sipnet"
 	"github.com/frmcs/frmcs/schemas"
@@ -56,7 +53,7 @@ type user struct {
 // If the user is registered already, the old connection serves until the new one has taken over.
 func (c *Client) Register(ctx context.Context, r Registration) error {
 	defer c.takeTurn(r.Key)()
-	u, token, err := c.connect(ctx, r)
+	u, t, err := c.connect(ctx, r)
 	if err != nil {
 		return err
 	}
@@ -66,47 +63,22 @@ func (c *Client) Register(ctx context.Context, r Registration) error {
 		return err
 	}
 	c.install(u)
-	if err := u.enterService(ctx, token); err != nil {
+	if err := u.enterService(ctx, t.serving.Access); err != nil {
 		c.Drop(r.Key)
 		return err
 	}
 	u.ready.Store(true)
 	go c.maintain(u, granted)
+	go c.keepAuthorised(u, t)
 	return nil
 }
 
-func webClient(domain schemas.DomainAccess, path ippath.Path) (*http.Client, error) {
-	trust, err := pki.Trusting(domain.CA)
+func (c *Client) connect(ctx context.Context, r Registration) (*user, tokens, error) {
+	t, err := r.logIn(ctx, tokens{})
 	if err != nil {
-		return nil, err
+		return nil, t, err
 	}
-	return &http.Client{Transport: &http.Transport{DialContext: path.Dial, TLSClientConfig: trust, ForceAttemptHTTP2: true}}, nil
-}
-
-// logIn returns the tokens at home and in the serving domain, which are the same at home.
-func (r *Registration) logIn(ctx context.Context) (primary, serving idclient.Token, err error) {
-	home := idclient.Server{Issuer: r.Home.IdentityServer, ClientID: r.Home.ClientID}
-	if home.HTTP, err = webClient(r.Home, r.HomePath); err != nil {
-		return primary, serving, err
-	}
-	defer home.HTTP.CloseIdleConnections()
-	if primary, err = home.Login(ctx, r.User.Credentials, r.User.Scope); err != nil || !r.abroad() {
-		return primary, primary, err
-	}
-	partner := idclient.Server{Issuer: r.Domain.IdentityServer, ClientID: r.Domain.ClientID}
-	if partner.HTTP, err = webClient(r.Domain, r.Path); err != nil {
-		return primary, serving, err
-	}
-	defer partner.HTTP.CloseIdleConnections()
-	serving, err = idclient.Migrate(ctx, home, partner, primary, r.User.Scope)
-	return primary, serving, err
-}
-
-func (c *Client) connect(ctx context.Context, r Registration) (*user, string, error) {
-	primary, token, err := r.logIn(ctx)
-	if err != nil {
-		return nil, "", err
-	}
+	primary, token := t.primary, t.serving
 	u := &user{
 		Registration: r, identity: token.MCDataID, primary: primary.MCDataID,
 		clientID:    uuid.NewSHA1(uuid.NameSpaceURL, []byte(primary.MCDataID)).URN(),
@@ -126,7 +98,7 @@ func (c *Client) connect(ctx context.Context, r Registration) (*user, string, er
 		},
 	})
 	if err != nil {
-		return nil, "", err
+		return nil, t, err
 	}
 	go func() {
 		select {
@@ -135,7 +107,7 @@ func (c *Client) connect(ctx context.Context, r Registration) (*user, string, er
 		case <-u.conn.Done():
 		}
 	}()
-	return u, token.Access, nil
+	return u, t, nil
 }
 
 // install makes u the one that sends the user's requests, which the registrar now expects.

@@ -34,8 +34,9 @@ func (s *Server) authorise(user schemas.SIPURI, r *sipnet.Request, body mcdata.B
 	etag := rand.Text()
 	s.mu.Lock()
 	b := s.bindings[user]
+	renewed := b != nil && b.etag != "" && !b.reconnected
 	if b != nil {
-		b.etag, b.clientID = etag, string(info.ClientID)
+		b.etag, b.clientID, b.reconnected = etag, string(info.ClientID), false
 		delete(s.migrated, user)
 	}
 	s.mu.Unlock()
@@ -43,9 +44,11 @@ func (s *Server) authorise(user schemas.SIPURI, r *sipnet.Request, body mcdata.B
 		s.refuse(r, sip.StatusForbidden, "the registration has ended")
 		return
 	}
-	s.log.Info("authorised", "user", user)
+	s.log.Info("authorised", "user", user, "renewed", renewed)
 	r.Reply(sip.StatusOK, sipnet.Header("SIP-ETag", etag), sipnet.Header("Expires", mcdata.Forever))
-	go s.probe(party{user: user})
+	if !renewed {
+		go s.probe(party{user: user})
+	}
 }
 
 func (s *Server) logOff(user schemas.SIPURI, r *sipnet.Request) {

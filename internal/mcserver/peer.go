@@ -22,6 +22,9 @@ const (
 
 // peer is what one connection has proved with Digest. Later requests on it are trusted (TS 33.203 annex O).
 type peer struct {
+	// core is set for a SIP core, which has proved it by its address.
+	core bool
+
 	mu      sync.Mutex
 	parties map[party]bool
 	partner schemas.Realm
@@ -42,16 +45,19 @@ func (p *peer) admit(who party) {
 func (p *peer) is(who party) bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	return p.parties[who]
+	return p.parties[who] || p.core && who.user != ""
 }
 
 func (p *peer) anonymous() bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	return len(p.parties) == 0
+	return len(p.parties) == 0 && !p.core
 }
 
 func (p *peer) sender(r *sipnet.Request) (party, bool) {
+	if p.core {
+		return assertedUser(r)
+	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.partner != "" {

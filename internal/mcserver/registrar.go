@@ -16,6 +16,8 @@ type binding struct {
 	conn    *sipnet.Conn
 	contact string
 	expiry  *time.Timer
+	// reconnected is set from a new connection until its authorisation.
+	reconnected bool
 	// etag is set while the user is authorised for service.
 	etag         string
 	clientID     string
@@ -31,18 +33,34 @@ func (s *Server) account(id schemas.SIPURI) (party, schemas.Credentials) {
 	return party{user: id}, s.users[id].SIP
 }
 
-func (s *Server) register(p *peer, r *sipnet.Request) {
+// authenticate answers the request itself if it returns false.
+func (s *Server) authenticate(p *peer, r *sipnet.Request) (party, bool) {
 	who, credentials := s.account(mcdata.Identity(r.To().Address))
-	answer := p.answerTo(r)
-	switch {
+	if p.core {
+		asserted, _ := assertedUser(r)
+		if _, known := s.users[who.user]; !known || asserted != who {
+			s.refuse(r, sip.StatusForbidden, "the user is unknown, or P-Asserted-Identity names another")
+			return who, false
+		}
+		return who, true
+	}
+	switch answer := p.answerTo(r); {
 	case answer == nil:
 		r.Reply(sip.StatusUnauthorized, p.challenge(s.profile.Realm))
-		return
+		return who, false
 	case !proves(answer, credentials, s.profile.Realm):
 		s.refuse(r, sip.StatusForbidden, "the identity or its SIP password is wrong")
-		return
+		return who, false
 	}
 	p.admit(who)
+	return who, true
+}
+
+func (s *Server) register(p *peer, r *sipnet.Request) {
+	who, proved := s.authenticate(p, r)
+	if !proved {
+		return
+	}
 	contact := r.Contact()
 	if who.partner != "" || contact == nil {
 		r.Reply(sip.StatusOK)
@@ -72,8 +90,12 @@ func (s *Server) bind(user schemas.SIPURI, conn *sipnet.Conn, contact string, ex
 	} else {
 		b.expiry.Stop()
 	}
-	if b.conn != conn {
-		b.subscription = nil
+	if b.conn != conn || b.contact != contact {
+		b.subscription, b.reconnected = nil, true
+		// A proxy would send the dialogs' requests to the connection that is gone.
+		for _, l := range s.legsOfLocked(party{user: user}) {
+			l.dialog.Target = contact
+		}
 		s.log.Info("registered", "user", user, "contact", contact)
 	}
 	b.conn, b.contact = conn, contact

@@ -105,8 +105,12 @@ func (s *Server) Serve(listener net.Listener) {
 func (s *Server) hold(stream net.Conn) {
 	defer s.connections.Add(-1)
 	p := newPeer()
+	p.core = s.isCore(stream.RemoteAddr())
 	conn := sipnet.New(stream, s.options(p))
 	defer conn.Close()
+	if p.core {
+		s.moveToCoreConnection(conn)
+	}
 	deadline := time.AfterFunc(authenticationTimeout, func() {
 		if p.anonymous() {
 			conn.Close()

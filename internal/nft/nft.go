@@ -53,6 +53,19 @@ func From(prefix netip.Prefix) Part { return address(prefix, 12, 8) }
 // To matches the destination address.
 func To(prefix netip.Prefix) Part { return address(prefix, 16, 24) }
 
+// FromPort matches the source port.
+func FromPort(number uint16) Part { return port(number, 0) }
+
+// ToPort matches the destination port.
+func ToPort(number uint16) Part { return port(number, 2) }
+
+func port(number uint16, offset uint32) Part {
+	return Part{
+		&expr.Payload{DestRegister: 1, Base: expr.PayloadBaseTransportHeader, Offset: offset, Len: 2},
+		&expr.Cmp{Op: expr.CmpOpEq, Register: 1, Data: binaryutil.BigEndian.PutUint16(number)},
+	}
+}
+
 func family(addr netip.Addr) byte {
 	if addr.Is4() {
 		return unix.NFPROTO_IPV4

@@ -14,6 +14,7 @@ import (
 // The routes.
 const (
 	StatusPath      = "/operator/v1/status"
+	ProfilingPath   = "/operator/v1/pprof"
 	TransitionsPath = "/operator/v1/transitions"
 )
 

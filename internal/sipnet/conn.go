@@ -95,6 +95,12 @@ func (c *Conn) Local() netip.AddrPort {
 	return addr
 }
 
+// Remote is the other end's address.
+func (c *Conn) Remote() netip.AddrPort {
+	addr, _ := netip.ParseAddrPort(c.stream.RemoteAddr().String())
+	return addr
+}
+
 // Contact is a Contact header for a user at this end. params follow the URI, each after a semicolon.
 func (c *Conn) Contact(user, params string) sip.Header {
 	return sip.NewHeader("Contact", "<sip:"+user+"@"+c.Local().String()+";transport="+sip.NetworkToLower(c.transport)+">"+params)

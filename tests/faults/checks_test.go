@@ -40,12 +40,7 @@ func (r *run) check(t *testing.T) {
 	rig.Eventually(t, "each transition has ended", func() bool {
 		return !slices.ContainsFunc(r.Status(t, rig.Train).Transitions, func(crossing operator.Transition) bool { return !crossing.Over() })
 	})
-	settle(t, r.ofAll(func(p *player, ctx context.Context) error {
-		if err := p.disagreement(ctx); err != nil {
-			return err
-		}
-		return p.silence(ctx)
-	}))
+	settle(t, r.ofAll((*player).isSound))
 	// Service is back if each caller on board can open one more session.
 	for _, p := range r.players {
 		if p.app.Place.Gateway == rig.Train {
@@ -66,14 +61,15 @@ func (r *run) check(t *testing.T) {
 	}
 	r.RequireNoSessions(t)
 	for node := range r.Gateways {
-		settle(t, func(context.Context) error {
-			// The gateway and each application have one that lasts.
-			if running, lasting := r.Workflows(t, node, "ExecutionStatus='Running'"), 1+len(r.Status(t, node).Applications); len(running) != lasting {
-				return fmt.Errorf("%s should run %d workflows, and runs %v", node, lasting, running)
-			}
-			return nil
-		})
+		settle(t, func(context.Context) error { return r.leftovers(t, node) })
 	}
+}
+
+func (p *player) isSound(ctx context.Context) error {
+	if err := p.disagreement(ctx); err != nil {
+		return err
+	}
+	return p.silence(ctx)
 }
 
 func (p *player) opensAnother() func(context.Context) error {

@@ -85,6 +85,8 @@ func (r *run) underLoad(t *testing.T, faults int) {
 			callers.Go(func() { p.call(life, busy, dice) })
 		}
 	}
+	binder := rand.New(rand.NewPCG(r.dice.Uint64(), 0))
+	callers.Go(func() { assert.NoError(t, r.rebind(life, busy, "meter", "ato-ts", binder)) })
 	defer rest()
 	for range faults {
 		pause(life, r.upTo(longestFault))
@@ -96,7 +98,12 @@ func (r *run) underLoad(t *testing.T, faults int) {
 }
 
 func (r *run) newPlayer(t *testing.T, name string) *player {
-	p := &player{app: r.Served(t, name), crashes: r.crashes[r.Apps[name].Gateway]}
+	node := r.Apps[name].Gateway
+	p, gateway := &player{crashes: r.crashes[node]}, r.Gateways[node]
+	relayed := gateway
+	relayed.API = relay(t, gateway.API, &p.wire)
+	r.Gateways[node] = relayed
+	p.app, r.Gateways[node] = r.Served(t, name), gateway
 	p.sessions, p.seen = map[fffis.SessionID]*entry{}, map[string]sighting{}
 	r.players = append(r.players, p)
 	return p
@@ -128,10 +135,11 @@ func (r *run) strike(t *testing.T) {
 		r.Cut(t, link, false)
 	case 1:
 		p := pick(r, r.players...)
-		say("stall " + string(p.app.Place.StaticID))
-		p.stall.Lock()
+		gate := pick(r, &p.stall, &p.wire)
+		say(fmt.Sprintf("stall %s, on the wire: %t,", p.app.Place.StaticID, gate == &p.wire))
+		gate.Lock()
 		pause(t.Context(), lasting)
-		p.stall.Unlock()
+		gate.Unlock()
 	default:
 		node := pick(r, r.nodes()...)
 		if node == "mpgateway" && len(r.MultipathGateways) == 0 {

@@ -27,8 +27,8 @@ type player struct {
 	app     *lab.App
 	peer    *player
 	crashes *atomic.Int32
-	// stall is held to keep the player from its events.
-	stall sync.Mutex
+	// stall is held to keep the player from its events, and wire to stop its TCP connections.
+	stall, wire sync.Mutex
 }
 
 // pause paces the load. It reports whether ctx is still alive.

@@ -19,7 +19,7 @@ func TestInteropTsharkDecodesAWholeSession(t *testing.T) {
 	r := rig.Up(t, "--multipath", "off", "--start-domain", string(rig.ForeignC))
 	etcs, rbc := r.Served(t, "etcs"), r.Served(t, "rbc-c")
 	file := filepath.Join(t.TempDir(), "session.pcapng")
-	capture := rig.Begin(t, rig.FRMCS, "lab", "exec", "--dir", r.Dir, gateway, "--", "sh", "-c", `exec dumpcap -i any -a filesize:20000 -w "$0" 2>&1`, file)
+	capture := rig.Begin(t, rig.FRMCS, r.On(gateway, "sh", "-c", `exec dumpcap -i any -a filesize:20000 -w "$0" 2>&1`, file)...)
 	capture.Await(t, "File: ")
 
 	session := rig.Call(t, etcs, rbc)

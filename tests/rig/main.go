@@ -33,12 +33,19 @@ func buildAndRun(m *testing.M) int {
 		return 1
 	}
 	defer os.RemoveAll(dir)
-	if output, err := exec.Command("go", "build", "-buildvcs=false", "-ldflags=-s -w", "-o", dir, moduleRoot+"/cmd/...").CombinedOutput(); err != nil {
-		fmt.Fprintf(os.Stderr, "build the commands: %v\n%s", err, output)
+	if err := build(dir, "/cmd/..."); err != nil {
+		fmt.Fprintln(os.Stderr, err)
 		return 1
 	}
 	FRMCS, FRMCSCtl = filepath.Join(dir, "frmcs"), filepath.Join(dir, "frmcsctl")
 	return m.Run()
+}
+
+func build(dir, packages string) error {
+	if output, err := exec.Command("go", "build", "-buildvcs=false", "-ldflags=-s -w", "-o", dir, moduleRoot+packages).CombinedOutput(); err != nil {
+		return fmt.Errorf("build %s: %w\n%s", packages, err, output)
+	}
+	return nil
 }
 
 // touchSources makes a change to the commands run the tests again: the test cache knows only the files that a test looks at.

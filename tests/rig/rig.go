@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"encoding/json"
+	"flag"
 	"os"
 	"path/filepath"
 	"slices"
@@ -25,10 +26,9 @@ const (
 	Train, HomeGateway = lab.Train, "trackside-a"
 
 	Home, ForeignB, ForeignC fffis.PLMN = "001-01", "001-02", "001-03"
-
-	// patience only keeps a broken test from hanging.
-	patience = 90 * time.Second
 )
+
+var patience = flag.Duration("patience", 90*time.Second, "how long a test waits for anything, which only keeps a broken one from hanging")
 
 // Rig is one test's lab.
 type Rig struct {
@@ -38,7 +38,7 @@ type Rig struct {
 }
 
 func Within(t testing.TB) context.Context {
-	ctx, cancel := context.WithTimeout(t.Context(), patience)
+	ctx, cancel := context.WithTimeout(t.Context(), *patience)
 	t.Cleanup(cancel)
 	return ctx
 }
@@ -57,7 +57,12 @@ func UpAtHome(t *testing.T, flags ...string) *Rig {
 
 func UpIn(t testing.TB, dir string, flags ...string) *Rig {
 	t.Helper()
-	l, supervisor, err := lab.Launch(Within(t), FRMCS, dir, flags...)
+	return UpWith(t, FRMCS, dir, flags...)
+}
+
+func UpWith(t testing.TB, frmcs, dir string, flags ...string) *Rig {
+	t.Helper()
+	l, supervisor, err := lab.Launch(Within(t), frmcs, dir, flags...)
 	require.NoError(t, err)
 	r := &Rig{l, supervisor, map[string]operator.Client{}}
 	t.Cleanup(func() {

@@ -19,7 +19,7 @@ func (r *Rig) Dial(t testing.TB, host, network string, to netip.AddrPort) net.Co
 	t.Helper()
 	conn, err := r.Lab.Dial(Within(t), host, network, to.String())
 	require.NoError(t, err)
-	require.NoError(t, conn.SetDeadline(time.Now().Add(patience)))
+	require.NoError(t, conn.SetDeadline(time.Now().Add(*patience)))
 	t.Cleanup(func() { _ = conn.Close() })
 	return conn
 }
@@ -28,7 +28,7 @@ func (r *Rig) ListenPacket(t *testing.T, host, network, address string) net.Pack
 	t.Helper()
 	conn, err := r.Lab.ListenPacket(Within(t), host, network, address)
 	require.NoError(t, err)
-	require.NoError(t, conn.SetDeadline(time.Now().Add(patience)))
+	require.NoError(t, conn.SetDeadline(time.Now().Add(*patience)))
 	t.Cleanup(func() { _ = conn.Close() })
 	return conn
 }
@@ -98,4 +98,13 @@ func CheckICMP(t *testing.T, r *Rig, s *lab.Session) {
 	Send(t, r.Dial(t, s.Caller.Place.Host, "udp", to), large)
 	got, _ := Receive(t, inbox)
 	require.Equal(t, large, got)
+}
+
+// AwaitListener waits until a program on a host takes TCP connections.
+func (r *Rig) AwaitListener(t testing.TB, host, address string) {
+	t.Helper()
+	Eventually(t, address+" listens", func() bool {
+		conn, err := r.Lab.Dial(t.Context(), host, "tcp", address)
+		return err == nil && conn.Close() == nil
+	})
 }

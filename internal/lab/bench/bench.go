@@ -56,6 +56,8 @@ type Options struct {
 	WiFi bool
 	// Cut lists the links that are cut from the start.
 	Cut []string
+	// Program runs the roles in place of this one.
+	Program string
 }
 
 type bench struct {

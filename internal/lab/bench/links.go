@@ -5,10 +5,13 @@ import (
 	"maps"
 	"time"
 
+	"github.com/google/nftables"
 	"github.com/vishvananda/netlink"
 
+	"github.com/frmcs/frmcs/internal/hostnet"
 	"github.com/frmcs/frmcs/internal/lab/control"
 	"github.com/frmcs/frmcs/internal/lab/manifest"
+	"github.com/frmcs/frmcs/internal/nft"
 )
 
 // prepareLinks names the train's links, and cuts those that start so.
@@ -33,11 +36,29 @@ func (b *bench) prepareLinks() error {
 
 func (b *bench) cut(link string, cut bool) error {
 	links := maps.Clone(b.shapers)
-	links[dnsLink] = nil
+	links[dnsLink], links[engineLink] = nil, nil
 	if _, err := manifest.Lookup("link", links, link); err != nil {
 		return err
 	}
+	if link == engineLink {
+		return b.hosts[onboardNode].do(func() error { return cutEngine(cut) })
+	}
 	return b.air.change(func() { b.air.cut[link] = cut })
+}
+
+// cutEngine drops what the current host sends to itself, but for the forwarded API.
+func cutEngine(cut bool) error {
+	conn, err := nftables.New()
+	if err != nil {
+		return err
+	}
+	table := nft.NewTable(conn, "lab")
+	if cut {
+		table.Input(nft.In("lo"), nft.FromPort(apiPort), nft.Accept)
+		table.Input(nft.In("lo"), nft.ToPort(apiPort), nft.Accept)
+		table.Input(nft.In("lo"), nft.To(hostnet.HostPrefix(loopback)), nft.Drop)
+	}
+	return table.Commit()
 }
 
 func (b *bench) shape(link string, shape control.Shape) error {

@@ -152,7 +152,7 @@ func (b *bench) startNode(ctx context.Context, n *node, needsService bool) error
 			modem.Reset()
 		}
 	}
-	p, err := n.launch(b.hosts[n.name])
+	p, err := n.launch(b.hosts[n.name], b.options.Program)
 	if err != nil {
 		return err
 	}

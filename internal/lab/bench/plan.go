@@ -33,6 +33,8 @@ const (
 	multipathPort = 8444
 	// wifiLink is the train's bearer outside FRMCS. dnsLink stands for the domains' DNS servers, which can be cut too.
 	wifiLink, dnsLink = "wifi", "dns"
+	// engineLink stands for the loopback connections to the train's Temporal server.
+	engineLink = "engine"
 
 	localDNN, homeRoutedDNN = "frmcs", "frmcs-home"
 	radioMTU                = 1400

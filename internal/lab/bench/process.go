@@ -1,6 +1,7 @@
 package bench
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
@@ -74,7 +75,7 @@ func (n *node) current() *process {
 	return n.process
 }
 
-func (n *node) launch(host *namespace) (*process, error) {
+func (n *node) launch(host *namespace, program string) (*process, error) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	if n.process.running() {
@@ -89,7 +90,7 @@ func (n *node) launch(host *namespace) (*process, error) {
 		return nil, err
 	}
 	defer log.Close()
-	cmd := exec.Command(self, n.args...)
+	cmd := exec.Command(cmp.Or(program, self), n.args...)
 	cmd.Stdout, cmd.Stderr = log, log
 	n.process, err = host.start(cmd)
 	return n.process, err

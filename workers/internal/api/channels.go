@@ -1,6 +1,7 @@
 package api
 
 import (
+	"context"
 	"net/http"
 
 	"github.com/google/uuid"
@@ -84,11 +85,6 @@ func (s *Server) unsubscribe(x *exchange) *fffis.Refusal {
 }
 
 func (s *Server) changeSubscriptions(x *exchange, app caller, change state.SubscriptionChange) *fffis.Refusal {
-	ctx, cancel := x.change()
-	defer cancel()
 	change.DynamicID = app.dynamicID()
-	if err := s.Workflows.ChangeSubscriptions(ctx, app.StaticID, change); err != nil {
-		return x.failed(err)
-	}
-	return nil
+	return x.change(func(ctx context.Context) error { return s.Workflows.ChangeSubscriptions(ctx, app.StaticID, change) })
 }

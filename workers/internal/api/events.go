@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/frmcs/frmcs/internal/mailbox"
+	"github.com/frmcs/frmcs/internal/state"
 	"github.com/frmcs/frmcs/schemas/fffis"
 )
 
@@ -17,11 +18,13 @@ func (s *Server) events(x *exchange) *fffis.Refusal {
 	if refusal != nil {
 		return refusal
 	}
-	ctx, cancel := x.change()
-	stream, err := s.Workflows.OpenStream(ctx, app.StaticID, app.dynamicID())
-	cancel()
-	if err != nil {
-		return x.failed(err)
+	var stream state.StreamNumber
+	refusal = x.change(func(ctx context.Context) (err error) {
+		stream, err = s.Workflows.OpenStream(ctx, app.StaticID, app.dynamicID())
+		return err
+	})
+	if refusal != nil {
+		return refusal
 	}
 	defer func() {
 		s.Drivers.Directory.LoseStream(app.StaticID, stream)

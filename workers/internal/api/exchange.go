@@ -16,10 +16,10 @@ import (
 
 	"github.com/frmcs/frmcs/internal/audit"
 	"github.com/frmcs/frmcs/internal/directory"
-	"github.com/frmcs/frmcs/internal/pki"
 	"github.com/frmcs/frmcs/internal/state"
 	"github.com/frmcs/frmcs/schemas"
 	"github.com/frmcs/frmcs/schemas/fffis"
+	"github.com/frmcs/frmcs/workflows"
 )
 
 const (
@@ -46,15 +46,20 @@ type exchange struct {
 
 func (s *Server) serve(audited bool, handle handler) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
-		x := &exchange{server: s, w: w, r: r, audited: audited, names: pki.Names(r.TLS.PeerCertificates[0])}
+		conn := connectionOf(r)
+		x := &exchange{server: s, w: w, r: r, audited: audited, names: conn.names}
 		path := r.URL.EscapedPath()
 		x.entry = audit.Entry{Method: cut(r.Method, 16), Endpoint: cut(path, maxResource), SessionID: fffis.SessionID(cut(x.id("sessionId"), 64))}
 		x.entry.SourceIP, _, _ = net.SplitHostPort(r.RemoteAddr)
 		if i := slices.IndexFunc(s.profile.Applications, x.is); i >= 0 {
 			x.identify(s.profile.Applications[i].RegisterData)
 		}
-		refusal := refuse(http.StatusHTTPVersionNotSupported, fffis.IllFormedRequest, "the API needs HTTP/2")
-		if r.ProtoMajor == 2 {
+		refusal := x.overLimit(conn)
+		switch {
+		case refusal != nil:
+		case r.ProtoMajor != 2:
+			refusal = refuse(http.StatusHTTPVersionNotSupported, fffis.IllFormedRequest, "the API needs HTTP/2")
+		default:
 			refusal = handle(x)
 		}
 		if refusal == nil {
@@ -113,7 +118,9 @@ func (x *exchange) failed(err error) *fffis.Refusal {
 
 // head sends the status. The audit entry is written first, so a client that has its response finds it in the log.
 func (x *exchange) head(status int) *fffis.Refusal {
-	if x.entry.Status = status; x.audited || status >= http.StatusBadRequest {
+	x.entry.Status = status
+	flood := status == http.StatusTooManyRequests && !x.server.refusalsLogged.Allow()
+	if !flood && (x.audited || status >= http.StatusBadRequest) {
 		if err := x.server.Audit.Write(x.entry); err != nil {
 			x.server.Log.Error("an invocation was not logged", "error", err)
 		}
@@ -155,9 +162,21 @@ func decode[T any](x *exchange, structure schemas.Structure) (request T, _ *fffi
 	return request, nil
 }
 
-// change is the context for a call to a workflow. A client that hangs up does not leave it half done.
-func (x *exchange) change() (context.Context, context.CancelFunc) {
-	return context.WithTimeout(context.WithoutCancel(x.r.Context()), workflowTimeout)
+// change makes a call to a workflow. A client that hangs up does not leave it half done.
+func (x *exchange) change(call func(context.Context) error) *fffis.Refusal {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(x.r.Context()), workflowTimeout)
+	defer cancel()
+	err := x.server.CheckRoom()
+	if err == nil {
+		err = call(ctx)
+	}
+	switch {
+	case err == nil:
+		return nil
+	case ctx.Err() != nil, workflows.Unanswered(err):
+		err = errors.New("the engine did not answer in time")
+	}
+	return x.failed(err)
 }
 
 // id is a UUID in the path, which may be in either case.

@@ -2,9 +2,11 @@ package api
 
 import (
 	"cmp"
+	"context"
 	"encoding/json"
 	"maps"
 	"net/http"
+	"net/http/pprof"
 	"slices"
 	"strconv"
 
@@ -21,6 +23,16 @@ func (s *Server) forOperators(handle handler) handler {
 		}
 		return handle(x)
 	}
+}
+
+// profileProcess serves what `go tool pprof` reads.
+func profileProcess(x *exchange) *fffis.Refusal {
+	if name := x.r.PathValue("name"); name == "profile" {
+		pprof.Profile(x.w, x.r)
+	} else {
+		pprof.Handler(name).ServeHTTP(x.w, x.r)
+	}
+	return nil
 }
 
 func (s *Server) trigger(x *exchange) *fffis.Refusal {
@@ -40,12 +52,14 @@ func (s *Server) trigger(x *exchange) *fffis.Refusal {
 		}
 		return illFormed("plmn: %.32q is not a domain of the profile, which has %v", trigger.PLMN, plmns)
 	}
-	ctx, cancel := x.change()
-	defer cancel()
-	result, err := s.Workflows.Trigger(ctx, trigger.PLMN)
+	var result state.TriggerResult
+	refusal = x.change(func(ctx context.Context) (err error) {
+		result, err = s.Workflows.Trigger(ctx, trigger.PLMN)
+		return err
+	})
 	switch {
-	case err != nil:
-		return x.failed(err)
+	case refusal != nil:
+		return refusal
 	case result.Crossing == 0:
 		return reply(x, http.StatusOK, operator.Transition{PLMN: trigger.PLMN, State: operator.NotNeeded})
 	}

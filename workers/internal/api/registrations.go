@@ -2,6 +2,7 @@ package api
 
 import (
 	"cmp"
+	"context"
 	"net/http"
 	"strings"
 
@@ -34,11 +35,9 @@ func (s *Server) register(x *exchange) *fffis.Refusal {
 	case tuple.CouplingMode != app.CouplingMode:
 		return forbidden("couplingMode: the profile has %q for this application", app.CouplingMode)
 	}
-	ctx, cancel := x.change()
-	defer cancel()
 	id := NewID[fffis.DynamicID]()
-	if err := s.Workflows.Register(ctx, tuple.StaticID, id); err != nil {
-		return x.failed(err)
+	if refusal := x.change(func(ctx context.Context) error { return s.Workflows.Register(ctx, tuple.StaticID, id) }); refusal != nil {
+		return refusal
 	}
 	x.locate(string(id))
 	return reply(x, http.StatusCreated, fffis.RegisteredData{DynamicID: id})
@@ -54,10 +53,8 @@ func (s *Server) deregister(x *exchange) *fffis.Refusal {
 	if refusal != nil {
 		return refusal
 	}
-	ctx, cancel := x.change()
-	defer cancel()
-	if err := s.Workflows.Deregister(ctx, app.StaticID, app.dynamicID()); err != nil {
-		return x.failed(err)
+	if refusal := x.change(func(ctx context.Context) error { return s.Workflows.Deregister(ctx, app.StaticID, app.dynamicID()) }); refusal != nil {
+		return refusal
 	}
 	return x.head(http.StatusNoContent)
 }

@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"golang.org/x/net/netutil"
+	"golang.org/x/time/rate"
 
 	"github.com/frmcs/frmcs/internal/audit"
 	"github.com/frmcs/frmcs/internal/drivers"
@@ -28,8 +29,10 @@ import (
 )
 
 const (
-	maxConnections = 4096
-	maxHeaderSize  = 16 << 10
+	maxConnections, maxConnectionsEach = 4096, 256
+	// A certificate may save its requests up for this long, and spend them at once.
+	burstSeconds  = 10
+	maxHeaderSize = 16 << 10
 )
 
 // Config connects a Server.
@@ -39,6 +42,8 @@ type Config struct {
 	Workflows *workflows.Client
 	Audit     *audit.Log
 	Log       *slog.Logger
+	// CheckRoom fails if the state folder can take no change.
+	CheckRoom func() error
 	// Persist repeats a call to a workflow in the background until it is taken.
 	Persist func(what string, call func(context.Context) error)
 }
@@ -48,6 +53,8 @@ type Server struct {
 	Config
 	profile *schemas.Gateway
 	http    *http.Server
+	// refusalsLogged keeps a flood from pushing the other applications out of the audit log.
+	refusalsLogged *rate.Limiter
 	// unannounced maps each session whose 201 is still to go out to a function that waits for that.
 	unannounced sync.Map
 }
@@ -63,7 +70,8 @@ func TLS(settings schemas.API) (*tls.Config, error) {
 
 // Start listens on the profile's address.
 func Start(config Config, security *tls.Config) (*Server, error) {
-	s := &Server{Config: config, profile: config.Drivers.Profile}
+	s := &Server{Config: config, profile: config.Drivers.Profile, refusalsLogged: rate.NewLimiter(1, 10)}
+	peers := newClients(func() *schemas.Gateway { return s.profile })
 	var listening net.ListenConfig
 	listening.SetMultipathTCP(false)
 	listener, err := listening.Listen(context.Background(), "tcp", s.profile.API.Listen)
@@ -74,7 +82,7 @@ func Start(config Config, security *tls.Config) (*Server, error) {
 	s.http = &http.Server{
 		Handler: s.routes(), TLSConfig: security, ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 5 * time.Minute, MaxHeaderBytes: maxHeaderSize,
 		HTTP2:    &http.HTTP2Config{SendPingTimeout: 10 * time.Second, PingTimeout: 10 * time.Second, WriteByteTimeout: writeTimeout},
-		ErrorLog: slog.NewLogLogger(config.Log.Handler(), slog.LevelWarn),
+		ErrorLog: slog.NewLogLogger(config.Log.Handler(), slog.LevelWarn), ConnContext: peers.accept, ConnState: peers.follow,
 	}
 	go func() {
 		if err := s.http.ServeTLS(netutil.LimitListener(listener, maxConnections), "", ""); !errors.Is(err, http.ErrServerClosed) {
@@ -110,6 +118,7 @@ func (s *Server) routes() http.Handler {
 		root + "/sessions/{dynamicId}/{sessionId}": {get: s.sessionStatus, put: s.answerSession, del: s.closeSession},
 		root + "/keepalive/{dynamicId}":            {get: s.keepAlive},
 		operator.StatusPath:                        {get: s.forOperators(s.status)},
+		operator.ProfilingPath + "/{name}":         {get: s.forOperators(profileProcess)},
 	}
 	if s.API == fffis.OBapp {
 		maps.Copy(table, map[string]methods{

@@ -1,6 +1,7 @@
 package api
 
 import (
+	"context"
 	"errors"
 	"maps"
 	"net/http"
@@ -96,11 +97,10 @@ func (s *Server) openSession(x *exchange) *fffis.Refusal {
 		return x.failed(err)
 	}
 	defer s.announcing(session.ID)()
-	ctx, cancel := x.change()
-	defer cancel()
-	if err := s.Workflows.StartSession(ctx, session); err != nil {
-		s.Drivers.Directory.RemoveSession(session.ID)
-		return x.failed(err)
+	if refusal := x.change(func(ctx context.Context) error { return s.Workflows.StartSession(ctx, session) }); refusal != nil {
+		// The engine may have taken the request all the same, and the application would not know of its session.
+		s.Persist("withdraw a refused session", func(ctx context.Context) error { return s.Drivers.Withdraw(ctx, session.ID) })
+		return refusal
 	}
 	x.entry.SessionID = session.ID
 	x.locate(string(session.ID))
@@ -164,10 +164,8 @@ func (s *Server) answerSession(x *exchange) *fffis.Refusal {
 	case session.State != machines.Offered:
 		return unknownSession("the session does not wait for an answer")
 	}
-	ctx, cancel := x.change()
-	defer cancel()
-	if err := s.Workflows.Answer(ctx, session.ID, answer); err != nil {
-		return x.failed(err)
+	if refusal := x.change(func(ctx context.Context) error { return s.Workflows.Answer(ctx, session.ID, answer) }); refusal != nil {
+		return refusal
 	}
 	if accepted {
 		return x.head(http.StatusCreated)
@@ -183,10 +181,8 @@ func (s *Server) closeSession(x *exchange) *fffis.Refusal {
 	case session.State == machines.Releasing || session.State == machines.Closed:
 		return unknownSession("the session has ended")
 	}
-	ctx, cancel := x.change()
-	defer cancel()
-	if err := s.Workflows.Release(ctx, session.ID, state.Release{}); err != nil {
-		return x.failed(err)
+	if refusal := x.change(func(ctx context.Context) error { return s.Workflows.Release(ctx, session.ID, state.Release{}) }); refusal != nil {
+		return refusal
 	}
 	return x.head(http.StatusNoContent)
 }

@@ -4,6 +4,7 @@ package engine
 
 import (
 	"context"
+	"database/sql"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -37,43 +38,28 @@ type Engine struct {
 	Client client.Client
 	// UI is the address of the Temporal UI, or empty.
 	UI     string
-	server temporal.Server
 	stopUI func()
+
+	log          *slog.Logger
+	databasePath string
+	// addresses are those of services, and stay the same when the server is restarted.
+	addresses []netip.AddrPort
+	server    temporal.Server
 }
 
+// The worker service runs only system workflows that a gateway has no use for.
+var services = []primitives.ServiceName{primitives.FrontendService, primitives.HistoryService, primitives.MatchingService}
+
 // Start opens or creates the database and starts the server. An empty uiAddress turns the UI off.
-func Start(ctx context.Context, databasePath, uiAddress string, log *slog.Logger) (*Engine, error) {
-	store, err := prepareDatabase(databasePath)
-	if err != nil {
+func Start(ctx context.Context, databasePath, uiAddress string, log *slog.Logger) (_ *Engine, err error) {
+	e := &Engine{stopUI: func() {}, log: log, databasePath: databasePath}
+	if e.addresses, err = freeAddresses(loopback, len(services)); err != nil {
 		return nil, err
 	}
-	// The worker service runs only system workflows that a gateway has no use for.
-	services := []primitives.ServiceName{primitives.FrontendService, primitives.HistoryService, primitives.MatchingService}
-	addresses, err := freeAddresses(loopback, len(services))
-	if err != nil {
-		return nil, err
-	}
-	frontend := addresses[0].String()
-	settings := serverConfig(store, frontend)
-	// Static hosts spare a restart the wait for the members of the crashed process to time out.
-	hosts := map[primitives.ServiceName]static.Hosts{primitives.WorkerService: static.SingleLocalHost(frontend)}
-	var names []string
-	for i, service := range services {
-		settings.Services[string(service)] = config.Service{RPC: config.RPC{GRPCPort: int(addresses[i].Port()), BindOnIP: loopback}}
-		hosts[service], names = static.SingleLocalHost(addresses[i].String()), append(names, string(service))
-	}
-	e := &Engine{stopUI: func() {}}
-	e.server, err = temporal.NewServer(
-		temporal.WithConfig(settings), temporal.ForServices(names), temporal.WithStaticHosts(hosts), temporal.WithLogger(newServerLog(log)),
-		temporal.WithDynamicConfigClient(tuning), temporal.WithCustomMetricsHandler(metrics.NoopMetricsHandler),
-		temporal.WithAuthorizer(authorization.NewNoopAuthorizer()),
-		temporal.WithClaimMapper(func(*config.Config) authorization.ClaimMapper { return authorization.NewNoopClaimMapper() }))
-	if err == nil {
-		err = e.server.Start()
-	}
-	if err != nil {
+	if err := e.serve(ctx, 0); err != nil {
 		return nil, fmt.Errorf("start the engine on %s: %w", databasePath, err)
 	}
+	frontend := e.addresses[0].String()
 	e.Client, err = dial(ctx, frontend, log)
 	if err == nil && uiAddress != "" {
 		err = e.startUI(uiAddress, frontend)
@@ -82,6 +68,45 @@ func Start(ctx context.Context, databasePath, uiAddress string, log *slog.Logger
 		return nil, errors.Join(err, e.Close())
 	}
 	return e, nil
+}
+
+func (e *Engine) serve(ctx context.Context, stepBack time.Duration) error {
+	store, err := prepareDatabase(e.databasePath)
+	if err != nil {
+		return err
+	}
+	err = edit(ctx, e.databasePath, func(tx *sql.Tx) error {
+		step, err := rewind(ctx, tx, stepBack)
+		if step > 0 {
+			e.log.Warn("the engine's timers are set back to the clock", "by", step.String())
+		}
+		if err == nil && e.server == nil {
+			return expireOrphans(ctx, tx)
+		}
+		return err
+	})
+	if err != nil {
+		return fmt.Errorf("prepare its timers: %w", err)
+	}
+	frontend := e.addresses[0].String()
+	settings := serverConfig(store, frontend)
+	// Static hosts spare a restart the wait for the members of the crashed process to time out.
+	hosts := map[primitives.ServiceName]static.Hosts{primitives.WorkerService: static.SingleLocalHost(frontend)}
+	var names []string
+	for i, service := range services {
+		settings.Services[string(service)] = config.Service{RPC: config.RPC{GRPCPort: int(e.addresses[i].Port()), BindOnIP: loopback}}
+		hosts[service], names = static.SingleLocalHost(e.addresses[i].String()), append(names, string(service))
+	}
+	server, err := temporal.NewServer(
+		temporal.WithConfig(settings), temporal.ForServices(names), temporal.WithStaticHosts(hosts), temporal.WithLogger(newServerLog(e.log)),
+		temporal.WithDynamicConfigClient(tuning), temporal.WithCustomMetricsHandler(metrics.NoopMetricsHandler),
+		temporal.WithAuthorizer(authorization.NewNoopAuthorizer()),
+		temporal.WithClaimMapper(func(*config.Config) authorization.ClaimMapper { return authorization.NewNoopClaimMapper() }))
+	if err != nil {
+		return err
+	}
+	e.server = server
+	return server.Start()
 }
 
 // dial repeats itself because the frontend listens a moment before it serves.
@@ -131,15 +156,16 @@ func serverConfig(store *config.SQL, frontend string) *config.Config {
 
 // tuning trades the defaults of a large cluster for the latency of one node.
 var tuning = dynamicconfig.StaticClient{
-	dynamicconfig.TransferProcessorMaxPollRPS.Key():         2000,
-	dynamicconfig.TimerProcessorMaxPollRPS.Key():            2000,
-	dynamicconfig.TimerProcessorMaxTimeShift.Key():          10 * time.Millisecond,
-	dynamicconfig.MatchingNumTaskqueueReadPartitions.Key():  1,
-	dynamicconfig.MatchingNumTaskqueueWritePartitions.Key(): 1,
-	dynamicconfig.EnableEagerWorkflowStart.Key():            true,
-	dynamicconfig.EnableActivityEagerExecution.Key():        true,
-	dynamicconfig.WorkflowIdReuseMinimalInterval.Key():      time.Duration(0),
-	dynamicconfig.WorkflowExecutionMaxInFlightUpdates.Key(): 100,
+	dynamicconfig.TransferProcessorMaxPollRPS.Key():                  2000,
+	dynamicconfig.TimerProcessorMaxPollRPS.Key():                     2000,
+	dynamicconfig.TimerProcessorMaxTimeShift.Key():                   10 * time.Millisecond,
+	dynamicconfig.MatchingNumTaskqueueReadPartitions.Key():           1,
+	dynamicconfig.MatchingNumTaskqueueWritePartitions.Key():          1,
+	dynamicconfig.EnableEagerWorkflowStart.Key():                     true,
+	dynamicconfig.EnableActivityEagerExecution.Key():                 true,
+	dynamicconfig.WorkflowIdReuseMinimalInterval.Key():               time.Duration(0),
+	dynamicconfig.WorkflowExecutionMaxInFlightUpdates.Key():          100,
+	dynamicconfig.FrontendMaxNamespaceVisibilityRPSPerInstance.Key(): 200,
 	// A workflow id holds a static id of up to 256 characters.
 	dynamicconfig.MaxIDLengthLimit.Key(): 2000,
 }

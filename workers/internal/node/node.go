@@ -65,6 +65,9 @@ func Run(ctx context.Context, kind schemas.Kind, profilePath, statePath string, 
 		return err
 	}
 	defer folder.Close()
+	if err := folder.CheckRoom(); err != nil {
+		return fmt.Errorf("%s: %w: free some space, or start on another folder", statePath, err)
+	}
 	host, device, err := hostnet.Open(profile)
 	if err != nil {
 		return err
@@ -115,7 +118,7 @@ func (n *node) run(ctx context.Context, security *tls.Config) error {
 
 	trail := audit.New(n.folder.Path("audit.log"))
 	defer trail.Close()
-	server, err := api.Start(api.Config{API: n.settings.API, Drivers: n.drivers, Workflows: n.workflows, Audit: trail, Log: n.log, Persist: n.persist}, security)
+	server, err := api.Start(api.Config{API: n.settings.API, Drivers: n.drivers, Workflows: n.workflows, Audit: trail, Log: n.log, CheckRoom: n.folder.CheckRoom, Persist: n.persist}, security)
 	if err != nil {
 		return err
 	}
@@ -123,7 +126,9 @@ func (n *node) run(ctx context.Context, security *tls.Config) error {
 	defer n.drivers.Directory.Close()
 	n.log.Info("the gateway is running", "api", n.profile.API.Listen, "ui", temporal.UI)
 
-	<-ctx.Done()
+	if err := temporal.FollowClock(ctx); err != nil {
+		return err
+	}
 	return n.closeOperation()
 }
 
@@ -143,7 +148,7 @@ func (n *node) newWorker(temporal *engine.Engine) worker.Worker {
 		worker.SetBinaryChecksum(build.Main.Path + "@" + build.Main.Version)
 	}
 	w := worker.New(temporal.Client, n.operation.TaskQueue, worker.Options{
-		Interceptors: []interceptor.WorkerInterceptor{activities.Interceptor(n.drivers.Directory.Recovered())},
+		Interceptors: []interceptor.WorkerInterceptor{activities.Interceptor(n.drivers.Directory.Recovered()), activities.StepLog(n.log)},
 		// A task for the process before a restart goes to this one after this long.
 		StickyScheduleToStartTimeout: time.Second,
 		// A busy processor must not pass for a workflow that hangs.

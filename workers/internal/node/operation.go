@@ -147,6 +147,12 @@ func (n *node) recover(ctx context.Context) error {
 			return err
 		})
 	}
+	if err := group.Wait(); err != nil {
+		return err
+	}
+	n.drivers.Directory.MarkSessionsRecovered()
+	group, groupCtx = errgroup.WithContext(ctx)
+	group.SetLimit(recoveriesAtOnce)
 	for _, id := range n.profile.HostedIDs() {
 		group.Go(func() error { return n.workflows.EnsureApplication(groupCtx, n.traitsOf(id)) })
 	}

@@ -31,13 +31,22 @@ func (h sipHandler) Invited(ctx context.Context, offer mcclient.Offer) (fffis.Se
 		return id, h.workflows.Replace(ctx, id, offer)
 	}
 	session := state.Session{ID: api.NewID[fffis.SessionID](), App: app, State: machines.Requested, Originator: fffis.RemoteApplication, Offer: &offer}
-	err := sessions.Admit(session, 0)
+	err := h.folder.CheckRoom()
+	if err == nil {
+		err = sessions.Admit(session, 0)
+	}
 	if err == nil {
 		err = h.workflows.StartSession(ctx, session)
 	}
 	if err != nil {
 		h.log.Error("an incoming session was not recorded", "application", app, "error", err)
-		sessions.RemoveSession(session.ID)
+		// The engine may have taken the request all the same.
+		h.persist("withdraw a refused session", func(ctx context.Context) error {
+			if err := h.workflows.DialogEnded(ctx, session.ID, offer.CallID); err != nil {
+				return err
+			}
+			return h.drivers.Withdraw(ctx, session.ID)
+		})
 	}
 	return session.ID, err
 }
