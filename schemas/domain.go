@@ -10,8 +10,8 @@ import (
 type Domain struct {
 	Name            string       `json:"name"`
 	Realm           Realm        `json:"realm"`
-	Certificate     string       `json:"certificate"`
-	Key             string       `json:"key"`
+	Certificate     string       `json:"certificate" profile:"path"`
+	Key             string       `json:"key" profile:"path"`
 	IdentityServer  string       `json:"identityServer"`
 	Listen          DomainListen `json:"listen"`
 	ClientIDs       []string     `json:"clientIds"`
@@ -20,6 +20,7 @@ type Domain struct {
 	Users           []DomainUser `json:"users"`
 	Partners        []Partner    `json:"partners"`
 	SIPCores        []netip.Addr `json:"sipCores"`
+	Keystore        *Keystore    `json:"keystore,omitempty"`
 	PCFs            []PCF        `json:"pcfs"`
 }
 
@@ -46,7 +47,7 @@ type Partner struct {
 	Realm          Realm            `json:"realm"`
 	SIP            SIPServer        `json:"sip"`
 	IdentityServer string           `json:"identityServer"`
-	CA             string           `json:"ca"`
+	CA             string           `json:"ca" profile:"path"`
 	Secret         SecretRef        `json:"secret"`
 	Aliases        []fffis.RemoteID `json:"aliases"`
 }

@@ -1,283 +1,212 @@
 package schemas
 
 import (
-	"bytes"
+	"cmp"
 	_ "embed"
 	"encoding/json"
+	"errors"
 	"fmt"
-	"io"
-	"os"
 	"path/filepath"
-	"strings"
+	"reflect"
+	"strconv"
+	"time"
 
 	"cuelang.org/go/cue"
 	"cuelang.org/go/cue/cuecontext"
-	"cuelang.org/go/encoding/yaml"
 )
-
-// MaxProfileSize is the largest profile file that is read, in bytes.
-const MaxProfileSize = 4 << 20
 
 //go:embed profile.cue
 var profileSchema string
 
-var definitions = map[Kind]string{
-	KindOnboard: "#Onboard", KindTrackside: "#Trackside", KindApplication: "#Application", KindDomain: "#Domain", KindMultipath: "#MultipathGateway",
+// kinds has each kind's definition in profile.cue, and its Go type.
+var kinds = map[Kind]struct {
+	definition string
+	reflect.Type
+}{
+	KindOnboard: {"#Onboard", reflect.TypeFor[Gateway]()}, KindTrackside: {"#Trackside", reflect.TypeFor[Gateway]()},
+	KindApplication: {"#Application", reflect.TypeFor[Application]()}, KindDomain: {"#Domain", reflect.TypeFor[Domain]()},
+	KindMultipath: {"#MultipathGateway", reflect.TypeFor[MultipathGateway]()},
 }
 
 // Vet checks a profile of any kind. Faults in its content come back as Problems.
 func Vet(path string) (Kind, error) {
-	doc, err := open(path)
-	if err != nil {
+	doc, err := load(path, "", "")
+	if doc == nil {
 		return "", err
-	}
-	switch doc.kind {
-	case KindApplication:
-		_, err = doc.application()
-	case KindDomain:
-		_, err = doc.domain()
-	case KindMultipath:
-		_, err = doc.multipathGateway()
-	default:
-		_, err = doc.gateway()
 	}
 	return doc.kind, err
 }
 
 // LoadGateway reads a profile of KindOnboard or KindTrackside, fills in defaults and makes its paths absolute.
 func LoadGateway(path string, kind Kind) (*Gateway, error) {
-	doc, err := openKind(path, kind)
-	if err != nil {
+	doc, err := load(path, kind, "")
+	if doc == nil {
 		return nil, err
 	}
-	return doc.gateway()
+	return doc.gateway, err
 }
 
 // LoadDomain reads a domain profile, fills in defaults and makes its paths absolute.
 func LoadDomain(path string) (*Domain, error) {
-	doc, err := openKind(path, KindDomain)
-	if err != nil {
+	doc, err := load(path, KindDomain, "")
+	if doc == nil {
 		return nil, err
 	}
-	return doc.domain()
+	return doc.domain, err
 }
 
 // LoadMultipathGateway does the same for a Multipath Gateway.
 func LoadMultipathGateway(path string) (*MultipathGateway, error) {
-	doc, err := openKind(path, KindMultipath)
-	if err != nil {
+	doc, err := load(path, KindMultipath, "")
+	if doc == nil {
 		return nil, err
 	}
-	return doc.multipathGateway()
+	return doc.multipathGateway, err
 }
 
-// document is one profile file and the problems found in it so far.
+// document is one profile and the problems found in it so far.
 type document struct {
-	path     string
-	dir      string
-	kind     Kind
-	value    cue.Value
+	// dir is where relative paths start, once those of other files have been moved there.
+	dir   string
+	kind  Kind
+	root  *node
+	bases []string
+	// filled is the profile with its defaults and its application files, as JSON with relative paths.
+	filled   []byte
 	problems Problems
+	// flawed are the fields that the schema has refused or missed. A rule says nothing more of them.
+	flawed []string
+	// places says where each of a gateway's applications was written.
+	places []place
+
+	// The one of its kind is set.
+	gateway          *Gateway
+	domain           *Domain
+	multipathGateway *MultipathGateway
 }
 
-func openKind(path string, kind Kind) (*document, error) {
-	doc, err := open(path)
+// load returns no document if the file is not a profile of the wanted kind, which may be any.
+func load(path string, want Kind, dir string) (*document, error) {
+	root, bases, err := readTree(path, 0)
 	if err != nil {
 		return nil, err
 	}
-	if doc.kind != kind {
-		doc.report("kind", "is %q, but this needs a profile of kind %q", doc.kind, kind)
+	doc := &document{dir: cmp.Or(dir, root.source.dir), root: root, bases: bases}
+	if !doc.identify(want) {
 		return nil, doc.problems
 	}
-	return doc, nil
+	return doc, doc.check()
 }
 
-func open(path string) (*document, error) {
-	data, err := readBounded(path)
-	if err != nil {
-		return nil, err
+func (d *document) identify(want Kind) bool {
+	d.kind = Kind(d.root.textOf("kind"))
+	switch _, known := kinds[d.kind]; {
+	case !known:
+		fix := "name the role that the profile is for"
+		if meant := closest(string(d.kind), []string{"onboard", "trackside", "application", "domain", "mpgateway"}); meant != "" {
+			fix = "did you mean " + meant + "?"
+		}
+		d.report("kind", fix, `must be "onboard", "trackside", "application", "domain" or "mpgateway"`)
+	case want != "" && d.kind != want:
+		d.report("kind", "name another file", "is %q, but this needs a profile of kind %q", d.kind, want)
 	}
-	dir, err := filepath.Abs(filepath.Dir(path))
-	if err != nil {
-		return nil, err
+	return len(d.problems) == 0
+}
+
+func (d *document) slot() slot { return slot{Type: kinds[d.kind].Type} }
+
+func (d *document) check() error {
+	filled := d.fill()
+	if d.kind == KindOnboard || d.kind == KindTrackside {
+		d.includeApplications(filled)
 	}
-	doc := &document{path: path, dir: dir}
+	files := filled.take("applicationFiles")
+	d.filled = filled.appendJSON(nil)
+	if d.resolve(filled); files != nil {
+		filled.set("applicationFiles", files)
+	}
+	var err error
+	switch data := filled.appendJSON(nil); d.kind {
+	case KindApplication:
+		var app Application
+		err = json.Unmarshal(data, &app)
+		d.checkApplication(place{doc: d}, &app)
+	case KindDomain:
+		err = json.Unmarshal(data, &d.domain)
+		d.checkDomain(d.domain)
+	case KindMultipath:
+		err = json.Unmarshal(data, &d.multipathGateway)
+		d.checkMultipathGateway(d.multipathGateway)
+	default:
+		err = json.Unmarshal(data, &d.gateway)
+		d.gateway.StartDomain = cmp.Or(d.gateway.StartDomain, d.gateway.HomeDomain)
+		d.checkGateway(d.gateway)
+	}
+	if err != nil && len(d.problems) == 0 {
+		return fmt.Errorf("%s: %w", d.root.source.file, err)
+	}
+	return d.problems.sorted().orNil()
+}
+
+// fill holds the tree to its definition, and returns what is sound of it, with defaults.
+func (d *document) fill() *node {
+	if version := d.root.members["version"]; version != nil {
+		walk(version, slot{Type: reflect.TypeFor[int]()}, "version", d.conform)
+	}
+	walk(d.root, d.slot(), "", func(n *node, s slot, field string) {
+		d.conform(n, s, field)
+		movePath(n, s, relativeDir(d.dir, n.source.dir))
+	})
 	// A context only grows, so each load gets its own.
 	ctx := cuecontext.New()
-	switch strings.ToLower(filepath.Ext(path)) {
-	case ".yaml", ".yml":
-		file, err := yaml.Extract(path, data)
-		if err != nil {
-			return nil, doc.reportCUE(err)
-		}
-		doc.value = ctx.BuildFile(file)
-	default:
-		doc.value = ctx.CompileBytes(data, cue.Filename(path))
-	}
-	if err := doc.value.Validate(); err != nil {
-		return nil, doc.reportCUE(err)
-	}
-	kind, _ := doc.value.LookupPath(cue.ParsePath("kind")).String()
-	doc.kind = Kind(kind)
-	if definitions[doc.kind] == "" {
-		doc.report("kind", `must be "onboard", "trackside", "application", "domain" or "mpgateway"`)
-		return nil, doc.problems
-	}
-	return doc, nil
-}
-
-func readBounded(path string) ([]byte, error) {
-	file, err := os.Open(path)
-	if err != nil {
-		return nil, fmt.Errorf("read the profile: %w", err)
-	}
-	defer file.Close()
-	data, err := io.ReadAll(io.LimitReader(file, MaxProfileSize+1))
-	switch {
-	case err != nil:
-		return nil, fmt.Errorf("read the profile: %w", err)
-	case len(data) > MaxProfileSize:
-		return nil, fmt.Errorf("%s: the file is larger than %d MiB", path, MaxProfileSize>>20)
-	case bytes.HasPrefix(data, []byte{0xff, 0xfe}), bytes.HasPrefix(data, []byte{0xfe, 0xff}):
-		return nil, fmt.Errorf("%s: the file is UTF-16; save it as UTF-8", path)
-	}
-	return bytes.TrimPrefix(data, []byte("\xef\xbb\xbf")), nil
-}
-
-// decode holds the document to its definition and returns it with defaults filled in.
-func decode[T any](doc *document) (*T, error) {
-	schema := cuecontext.New().CompileString(profileSchema).LookupPath(cue.ParsePath(definitions[doc.kind]))
-	unified := schema.Unify(doc.value)
-	if err := unified.Validate(cue.Concrete(true)); err != nil {
-		return nil, doc.reportCUE(err)
-	}
-	data, err := unified.MarshalJSON()
-	if err != nil {
-		return nil, doc.reportCUE(err)
-	}
-	var profile T
-	if err := json.Unmarshal(data, &profile); err != nil {
-		return nil, fmt.Errorf("%s: %w", doc.path, err)
-	}
-	return &profile, nil
-}
-
-func (d *document) application() (*Application, error) {
-	app, err := decode[Application](d)
-	if err != nil {
-		return nil, err
-	}
-	d.checkApplication("", app)
-	d.resolveUsers(app.MCUser, app.SecondaryMCUser)
-	return app, d.problems.orNil()
-}
-
-func (d *document) gateway() (*Gateway, error) {
-	g, err := decode[Gateway](d)
-	if err != nil {
-		return nil, err
-	}
-	if g.StartDomain == "" {
-		g.StartDomain = g.HomeDomain
-	}
-	d.resolve(&g.API.Certificate, &g.API.Key, &g.API.ClientCA)
-	if g.Multipath != nil {
-		d.resolve(&g.Multipath.Certificate, &g.Multipath.Key)
-	}
-	for i := range g.Domains {
-		d.resolve(&g.Domains[i].CA)
-	}
-	for _, network := range g.Networks {
-		d.resolveUsers(network.MCUser)
-	}
-	places := make([]place, len(g.Applications))
-	for i := range g.Applications {
-		app := &g.Applications[i]
-		places[i] = place{d, fmt.Sprintf("applications[%d].", i)}
-		d.checkApplication(places[i].prefix, app)
-		d.resolveUsers(app.MCUser, app.SecondaryMCUser)
-	}
-	for i, path := range g.ApplicationFiles {
-		d.resolve(&path)
-		doc, err := openKind(path, KindApplication)
-		var app *Application
-		if err == nil {
-			app, err = doc.application()
-		}
-		if err != nil {
-			d.adopt(fmt.Sprintf("applicationFiles[%d]", i), err)
+	schema := ctx.CompileString(profileSchema).LookupPath(cue.ParsePath(kinds[d.kind].definition))
+	// Some of CUE's errors hide others, so it is asked again without the values that it has refused.
+	for {
+		unified := schema.Unify(ctx.CompileBytes(d.root.appendJSON(nil)))
+		if d.reportCUE(unified.Validate(cue.Concrete(true))) {
 			continue
 		}
-		g.Applications, places = append(g.Applications, *app), append(places, place{doc: doc})
+		filled := cmp.Or(d.root.source.treeOf(unified, 1), &node{kind: objectNode})
+		walk(filled, d.slot(), "", func(n *node, s slot, _ string) {
+			var duration Duration
+			if s.Type == durationType && duration.UnmarshalJSON(n.appendJSON(nil)) == nil {
+				n.kind, n.text = textNode, duration.Round(time.Millisecond).String()
+				if duration.Duration%time.Millisecond != 0 {
+					n.kind, n.text = numberNode, strconv.FormatFloat(duration.Seconds(), 'f', -1, 64)
+				}
+			}
+		})
+		return filled
 	}
-	d.checkGateway(g, places)
-	return g, d.problems.orNil()
 }
 
-func (d *document) domain() (*Domain, error) {
-	domain, err := decode[Domain](d)
-	if err != nil {
-		return nil, err
+func (d *document) includeApplications(filled *node) {
+	applications, files := filled.members["applications"], filled.members["applicationFiles"]
+	if applications == nil || files == nil {
+		return
 	}
-	d.checkDomain(domain)
-	d.resolve(&domain.Certificate, &domain.Key)
-	for i := range domain.Users {
-		user := &domain.Users[i]
-		d.resolveSecret(&user.SIP.Password)
-		if user.Login != nil {
-			d.resolveSecret(&user.Login.Password)
+	for i := range applications.items {
+		d.places = append(d.places, d.entry("applications", i))
+	}
+	for i, file := range files.items {
+		path, field := file.text, fmt.Sprintf("applicationFiles[%d]", i)
+		if !isAbsolute(path) {
+			path = filepath.Join(d.dir, path)
 		}
-	}
-	for i := range domain.Partners {
-		d.resolve(&domain.Partners[i].CA)
-		d.resolveSecret(&domain.Partners[i].Secret)
-	}
-	d.resolvePCFs(domain.PCFs)
-	return domain, d.problems.orNil()
-}
-
-func (d *document) multipathGateway() (*MultipathGateway, error) {
-	g, err := decode[MultipathGateway](d)
-	if err != nil {
-		return nil, err
-	}
-	d.checkMultipathGateway(g)
-	d.resolve(&g.Certificate, &g.Key, &g.ClientCA)
-	d.resolvePCFs(g.PCFs)
-	return g, d.problems.orNil()
-}
-
-func (d *document) resolvePCFs(pcfs []PCF) {
-	for i := range pcfs {
-		d.resolve(&pcfs[i].CA)
-	}
-}
-
-func (d *document) resolve(paths ...*string) {
-	for _, path := range paths {
-		if !filepath.IsAbs(*path) {
-			*path = filepath.Join(d.dir, *path)
+		root, _, err := readTree(path, 0)
+		included := &document{dir: d.dir, root: root}
+		problems, isContent := errors.AsType[Problems](err)
+		switch {
+		case isContent:
+			d.problems = append(d.problems, problems...)
+		case err != nil:
+			d.report(field, pathFix, "%v", err)
+		case included.identify(KindApplication):
+			app := included.fill()
+			app.take("kind")
+			app.take("version")
+			applications.items, d.places = append(applications.items, app), append(d.places, place{doc: included})
 		}
-	}
-}
-
-func (d *document) resolveSecret(ref *SecretRef) {
-	if path, ok := strings.CutPrefix(string(*ref), "file:"); ok {
-		d.resolve(&path)
-		*ref = SecretRef("file:" + path)
-	}
-}
-
-func (d *document) resolveUsers(users ...*MCUser) {
-	for _, user := range users {
-		if user == nil {
-			continue
-		}
-		d.resolveSecret(&user.Password)
-		d.resolveSecret(&user.SIP.Password)
-		for plmn, credentials := range user.VisitedSIP {
-			d.resolveSecret(&credentials.Password)
-			user.VisitedSIP[plmn] = credentials
-		}
+		d.problems = append(d.problems, included.problems...)
 	}
 }

@@ -76,7 +76,7 @@ func TestAFaultIsNamedByFileLineAndField(t *testing.T) {
 			_, err := schemas.Vet(filepath.Join(dir, strings.Replace(c.file, "etcs.yaml", "onboard.cue", 1)))
 			var problems schemas.Problems
 			require.ErrorAs(t, err, &problems)
-			require.Equal(t, schemas.Problem{File: filepath.Join(dir, c.file), Line: line, Field: c.field, Message: problems[0].Message}, problems[0])
+			require.Equal(t, schemas.Problem{File: filepath.Join(dir, c.file), Line: line, Field: c.field, Message: problems[0].Message, Fix: problems[0].Fix}, problems[0])
 			require.Contains(t, problems[0].Message, c.message)
 			require.NotContains(t, err.Error(), "hunter2")
 		})

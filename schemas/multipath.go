@@ -45,8 +45,8 @@ type MultipathAccess struct {
 
 // MultipathClient is a train's side of multipath.
 type MultipathClient struct {
-	Certificate  string              `json:"certificate"`
-	Key          string              `json:"key"`
+	Certificate  string              `json:"certificate" profile:"path"`
+	Key          string              `json:"key" profile:"path"`
 	Device       string              `json:"device"`
 	Protocols    []MultipathProtocol `json:"protocols"`
 	TunnelMethod MultipathMethod     `json:"tunnelMethod"`
@@ -67,9 +67,9 @@ type Policy struct {
 type MultipathGateway struct {
 	Name                 string                                 `json:"name"`
 	Listen               string                                 `json:"listen"`
-	Certificate          string                                 `json:"certificate"`
-	Key                  string                                 `json:"key"`
-	ClientCA             string                                 `json:"clientCa"`
+	Certificate          string                                 `json:"certificate" profile:"path"`
+	Key                  string                                 `json:"key" profile:"path"`
+	ClientCA             string                                 `json:"clientCa" profile:"path"`
 	Clients              []string                               `json:"clients"`
 	ApplicationFunctions []string                               `json:"applicationFunctions"`
 	Operators            []string                               `json:"operators"`
@@ -80,5 +80,6 @@ type MultipathGateway struct {
 	DNS                  []netip.Addr                           `json:"dns"`
 	LeaseTime            Duration                               `json:"leaseTime"`
 	Policies             map[fffis.CommunicationCategory]Policy `json:"policies"`
+	Keystore             *Keystore                              `json:"keystore,omitempty"`
 	PCFs                 []PCF                                  `json:"pcfs"`
 }

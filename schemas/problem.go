@@ -1,32 +1,39 @@
 package schemas
 
 import (
-	"errors"
+	"cmp"
 	"fmt"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 
-	"cuelang.org/go/cue"
 	cueerrors "cuelang.org/go/cue/errors"
 )
 
-// Problem is one fault in a profile.
+// Problem is one fault in a profile. Its Line is zero if the file could not be read.
 type Problem struct {
-	File    string
-	Line    int
-	Field   string
-	Message string
+	File  string `json:"file"`
+	Line  int    `json:"line"`
+	Field string `json:"field,omitempty"`
+	// Message says what was expected, and Fix what is likely to mend it.
+	Message string `json:"message"`
+	Fix     string `json:"fix,omitempty"`
 }
 
 func (p Problem) Error() string {
-	if p.Field == "" {
-		return fmt.Sprintf("%s:%d: %s", p.File, p.Line, p.Message)
+	parts := []string{fmt.Sprintf("%s:%d", p.File, p.Line), p.Field, p.Message}
+	if p.Line == 0 {
+		parts[0] = p.File
 	}
-	return fmt.Sprintf("%s:%d: %s: %s", p.File, p.Line, p.Field, p.Message)
+	text := strings.Join(slices.DeleteFunc(parts, func(part string) bool { return part == "" }), ": ")
+	if p.Fix != "" {
+		text += "\n    " + p.Fix
+	}
+	return text
 }
 
-// Problems is every fault found in a profile, one a line.
+// Problems is every fault found in a profile.
 type Problems []Problem
 
 func (p Problems) Error() string {
@@ -44,49 +51,104 @@ func (p Problems) orNil() error {
 	return p
 }
 
-// place is where an application was written: in the gateway's file, or in one of its own.
+// sorted keeps the files in the order in which they came up.
+func (p Problems) sorted() Problems {
+	order := map[string]int{}
+	for _, problem := range p {
+		order[problem.File] = cmp.Or(order[problem.File], len(order)+1)
+	}
+	slices.SortStableFunc(p, func(a, b Problem) int { return cmp.Or(order[a.File]-order[b.File], a.Line-b.Line) })
+	return p
+}
+
+const (
+	unknownField = "is not a known field"
+	required     = "is required"
+	wrongType    = "has the wrong type"
+	twoValues    = "is given two different values"
+)
+
+// place is where something was written: in the gateway's file, or in an application's own.
 type place struct {
 	doc    *document
 	prefix string
 }
 
-func (d *document) report(field, format string, args ...any) {
-	d.reportAt(place{doc: d}, field, format, args...)
+func (d *document) entry(list string, index int) place {
+	return place{d, fmt.Sprintf("%s[%d].", list, index)}
 }
 
-func (d *document) reportAt(at place, field, format string, args ...any) {
-	field = at.prefix + field
-	d.problems = append(d.problems, Problem{at.doc.path, at.doc.lineOf(field), field, fmt.Sprintf(format, args...)})
+// problem is at a field or, if the file lacks it, at the nearest field around it.
+func (at place) problem(field, message, fix string) Problem {
+	nodes, _ := at.doc.root.along(at.prefix + field)
+	n := nodes[len(nodes)-1]
+	return Problem{File: n.source.file, Line: n.line, Field: at.prefix + field, Message: message, Fix: fix}
 }
 
-// adopt takes over the problems of an included file.
-func (d *document) adopt(field string, err error) {
-	if problems, ok := errors.AsType[Problems](err); ok {
-		d.problems = append(d.problems, problems...)
-		return
+func (d *document) add(n *node, field, message, fix string) {
+	d.problems = append(d.problems, Problem{File: n.source.file, Line: n.line, Field: field, Message: message, Fix: fix})
+}
+
+// reject reports a value, and leaves it out from here on.
+func (d *document) reject(n *node, field, message, fix string) {
+	d.add(n, field, message, fix)
+	n.faulty, d.flawed = true, append(d.flawed, field)
+}
+
+func isWithin(field, outer string) bool {
+	rest, found := strings.CutPrefix(field, outer)
+	return found && (rest == "" || rest[0] == '.' || rest[0] == '[')
+}
+
+// sound reports whether the schema has found nothing wrong with a field, with what is in it or with what it is in.
+func (d *document) sound(field string) bool {
+	return !slices.ContainsFunc(d.flawed, func(flawed string) bool { return isWithin(field, flawed) || isWithin(flawed, field) })
+}
+
+func (d *document) report(field, fix, format string, args ...any) {
+	d.reportAt(place{doc: d}, field, fix, format, args...)
+}
+
+func (d *document) reportAt(at place, field, fix, format string, args ...any) {
+	if at.doc.sound(at.prefix + field) {
+		d.problems = append(d.problems, at.problem(field, fmt.Sprintf(format, args...), fix))
 	}
-	d.report(field, "%v", err)
 }
 
-// lineOf is the line of a field or, if the file lacks it, of the nearest field around it.
-func (d *document) lineOf(field string) int {
-	for selectors := cue.ParsePath(field).Selectors(); len(selectors) > 0; selectors = selectors[:len(selectors)-1] {
-		if value := d.value.LookupPath(cue.MakePath(selectors...)); value.Exists() && value.Pos().IsValid() {
-			return value.Pos().Line()
-		}
-	}
-	return 1
-}
+// derived matches the fields whose default is another field's value, and which fail along with that.
+var derived = regexp.MustCompile(`(^|^applications\[\d+\]\.)(remoteId|certificateName)$|\.(psi|homeRoutedInterface)$`)
 
-func (d *document) reportCUE(err error) Problems {
+// reportCUE reports whether it has left a value out, so that CUE may now find more.
+func (d *document) reportCUE(err error) (again bool) {
+	var refused, missing []fault
 	for _, fault := range faultsOf(err) {
-		if fault.field == "" && fault.line > 0 {
-			d.problems = append(d.problems, Problem{File: d.path, Line: fault.line, Message: fault.message})
+		nodes, present := d.root.along(fault.field)
+		if !present || len(nodes) == 1 || slices.ContainsFunc(nodes[1:], (*node).unusable) {
+			missing = append(missing, fault)
 		} else {
-			d.report(fault.field, "%s", fault.message)
+			refused = append(refused, fault)
 		}
 	}
-	return d.problems
+	for _, fault := range refused {
+		nodes, _ := d.root.along(fault.field)
+		d.reject(nodes[len(nodes)-1], fault.field, fault.message, fixFor(fault.field, fault.message, nodes[len(nodes)-1]))
+	}
+	if len(refused) > 0 {
+		return true
+	}
+	for _, fault := range missing {
+		if !d.sound(fault.field) {
+			continue
+		}
+		if !derived.MatchString(fault.field) {
+			d.report(fault.field, fixFor(fault.field, fault.message, nil), "%s", fault.message)
+		}
+		d.flawed = append(d.flawed, fault.field)
+	}
+	if err != nil && len(d.problems) == 0 {
+		d.add(d.root, "", err.Error(), "")
+	}
+	return false
 }
 
 type fault struct {
@@ -103,7 +165,7 @@ func faultsOf(err error) []fault {
 		if strings.Contains(format, "errors in empty disjunction") {
 			continue
 		}
-		next := fault{fieldOf(e.Path()), e.Position().Line(), plainWords(fmt.Sprintf(format, args...))}
+		next := fault{fieldOf(e.Path()), lineOf(e), plainWords(fmt.Sprintf(format, args...))}
 		if next.message == "" {
 			next.message = e.Error()
 		}
@@ -115,6 +177,14 @@ func faultsOf(err error) []fault {
 		}
 	}
 	return faults
+}
+
+// lineOf takes the last of a conflict's places, which is the one that was added.
+func lineOf(e cueerrors.Error) (line int) {
+	for _, at := range cueerrors.Positions(e) {
+		line = max(line, at.Line())
+	}
+	return line
 }
 
 // fieldOf writes a path as a user would, leaving out the schema's own names before it.
@@ -139,12 +209,12 @@ func fieldOf(path []string) string {
 func plainWords(message string) string {
 	switch {
 	case strings.HasPrefix(message, "field is required"), strings.HasPrefix(message, "incomplete value"):
-		return "is required"
+		return required
 	case strings.HasPrefix(message, "field not allowed"):
-		return "is not a known field"
+		return unknownField
 	case strings.Contains(message, "mismatched types"):
 		// CUE would quote the value, which may be long or secret.
-		return "has the wrong type " + message[strings.LastIndex(message, "(mismatched types"):]
+		return wrongType + " " + message[strings.LastIndex(message, "(mismatched types"):]
 	}
 	return message
 }

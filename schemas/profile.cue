@@ -1,4 +1,5 @@
-// The profiles. A file names its definition with `kind`. Relative paths start at the file's folder.
+// The profiles. A file names its definition with `kind`, and may name a file that it overrides with `base`.
+// Relative paths start at the file's folder.
 package profile
 
 import (
@@ -22,7 +23,8 @@ import (
 #Port:     (int & >=1 & <=65535) | error("must be a port from 1 to 65535")
 #HostPort: =~"^(\\[[0-9a-fA-F:.]+\\]|[A-Za-z0-9.-]*):[0-9]{1,5}$" | error("must be host:port, with an IPv6 address in brackets")
 #Count:    (int & >=0 & <=1000) | error("must be a whole number from 0 to 1000")
-#Secret:   =~"^(file|env):.+$" | error("must be a reference, file:PATH or env:NAME, and never the secret itself")
+#Secret:   =~"^((file|env):.+|keystore:[A-Za-z0-9._-]{1,128})$" | error("must be a reference, keystore:NAME, file:PATH or env:NAME, and never the secret itself")
+#Sessions: (int & >=1 & <=10000) | error("must be from 1 to 10000")
 #Duration: (number & >=0 & <=1e7) | =~"^([0-9]+(\\.[0-9]+)?(ms|s|m|h))+$" | error("must be seconds, or a duration such as \"500ms\" or \"5s\"")
 #FiveQI:   4 | 5 | 8 | 65 | 69 | error("must be a 5QI of FRMCS: 4, 5, 8, 65 or 69")
 
@@ -47,6 +49,57 @@ import (
 
 	T_MULTIPATH_DISCOVERY: *"2s" | #Duration
 	T_MULTIPATH_LOSS:      *"10s" | #Duration
+}
+
+// Where keystore:NAME leads. `frmcsctl credential init` makes it.
+#Keystore: {
+	path!:   #Text
+	unlock!: =~"^(file|env):.+$" | error("must be a reference to the passphrase, file:PATH or env:NAME")
+}
+
+// Turns the check for revoked applications on, and staples the gateway's own status (TS 103 765-3 4.3.2).
+#OCSP: {
+	// In place of the responder that each certificate names.
+	responder?: =~"^https?://[^\\s]+$" | error("must be an http or https URL")
+
+	// What happens to an application whose status is not known and cannot be had.
+	whenUnreachable: *"accept" | "refuse" | error("must be accept or refuse")
+
+	// A responder that makes its answers ahead sends no nonce back.
+	nonce:   *"required" | "optional" | error("must be required or optional")
+	recheck: *"5m" | #Duration
+	timeout: *"2s" | #Duration
+}
+
+// Has the API's certificate enrolled and renewed (RFC 8555).
+#ACME: {
+	directory!: #HTTPS
+	ca!:        #Text
+	names!: [...#Realm]
+	contact?: =~"^mailto:[^\\s]+$" | error("must be a mailto: URL")
+
+	// The external account that the server has issued, if it wants one. Its key is in base64url.
+	account?: {id!: #Text, secret!: #Secret}
+
+	// Where the http-01 challenge is answered, during an order only.
+	listen: *":80" | #HostPort
+	retry:  *"5m" | #Duration
+}
+
+// Remote profile management, FSOMR (TS 103 765-3 4.3).
+#Management: {
+	// The certificates or public keys, in PEM, whose profiles this gateway takes.
+	signers?: #Text
+
+	// The MCData client: a train's receives profiles, and a trackside's sends them.
+	mcUser?:   #MCUser
+	remoteId?: #Id
+
+	// On board: the remoteId of the trackside's management.
+	source?: #Id
+
+	// Where the trackside serves profiles, inside a session.
+	port: *8480 | #Port
 }
 
 #SIPCredentials: {username!: #SIPUser, password!: #Secret}
@@ -86,7 +139,7 @@ import (
 	startup:          *false | bool
 	outgoingSessions: *true | bool
 	incomingSessions: *false | bool
-	maxSessions:      *1024 | (int & >=1 & <=10000) | error("must be from 1 to 10000")
+	maxSessions:      *1024 | #Sessions
 
 	// Empty lists allow everything.
 	allowedCategories: [...#Text]
@@ -146,6 +199,11 @@ import (
 #Gateway: {
 	version!: #Version
 	name!:    #Name
+
+	// A signed profile is taken only if this is higher than the running one's.
+	revision:    *0 | (int & >=0 & <=9007199254740991) | error("must be a whole number from 0 up")
+	keystore?:   #Keystore
+	management?: #Management
 	api: {
 		listen:       *":8443" | #HostPort
 		certificate!: #Text
@@ -157,6 +215,8 @@ import (
 
 		// What each certificate may ask, on average over ten seconds.
 		requestsPerSecond: *2000 | (int & >=1 & <=1000000) | error("must be from 1 to 1000000")
+		ocsp?:             #OCSP
+		acme?:             #ACME
 	}
 
 	// The Temporal UI has no authentication. An empty address turns it off.
@@ -264,7 +324,7 @@ import (
 
 	// Routers towards the network, one for each IP version. Empty relies on the host's routes.
 	via: [...#IP]
-	maxSessions: *1024 | (int & >=1 & <=10000) | error("must be from 1 to 10000")
+	maxSessions: *1024 | #Sessions
 }
 
 #Trackside: {
@@ -317,6 +377,7 @@ import (
 	realm!:       #Realm
 	certificate!: #Text
 	key!:         #Text
+	keystore?:    #Keystore
 
 	// The URL under which clients reach the identity server; it is the issuer of its tokens.
 	identityServer!: #HTTPS
@@ -362,6 +423,7 @@ import (
 	certificate!: #Text
 	key!:         #Text
 	clientCa!:    #Text
+	keystore?:    #Keystore
 
 	// Certificate names of the trains, or "*" for all under clientCa; of those who may ask for QoS; and of those who may read the status.
 	clients!: [...#Text]

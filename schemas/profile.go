@@ -28,7 +28,7 @@ const (
 const GSMR fffis.PLMN = "gsm-r"
 
 type (
-	// SecretRef is file:PATH or env:NAME.
+	// SecretRef is keystore:NAME, file:PATH or env:NAME.
 	SecretRef string
 	// Priority is the six-digit user-requested-priority of TS 103 765-2 6.2.5.
 	Priority int
@@ -170,7 +170,7 @@ type DomainAccess struct {
 	IdentityServer      string           `json:"identityServer"`
 	ConfigurationServer string           `json:"configurationServer"`
 	ClientID            string           `json:"clientId"`
-	CA                  string           `json:"ca"`
+	CA                  string           `json:"ca" profile:"path"`
 	Networks            []netip.Prefix   `json:"networks"`
 	DNN                 string           `json:"dnn"`
 	HomeRoutedDNN       string           `json:"homeRoutedDnn"`
@@ -188,11 +188,13 @@ type Remote struct {
 // API is the listener of OBapp or TSapp and of the operator API.
 type API struct {
 	Listen            string   `json:"listen"`
-	Certificate       string   `json:"certificate"`
-	Key               string   `json:"key"`
-	ClientCA          string   `json:"clientCa"`
+	Certificate       string   `json:"certificate" profile:"path"`
+	Key               string   `json:"key" profile:"path"`
+	ClientCA          string   `json:"clientCa" profile:"path"`
 	Operators         []string `json:"operators"`
 	RequestsPerSecond int      `json:"requestsPerSecond"`
+	OCSP              *OCSP    `json:"ocsp,omitempty"`
+	ACME              *ACME    `json:"acme,omitempty"`
 }
 
 // Engine configures the embedded Temporal server.
@@ -284,7 +286,10 @@ type Gateway struct {
 	Domains            []DomainAccess                           `json:"domains"`
 	Remotes            []Remote                                 `json:"remotes"`
 	Applications       []Application                            `json:"applications"`
-	ApplicationFiles   []string                                 `json:"applicationFiles"`
+	ApplicationFiles   []string                                 `json:"applicationFiles" profile:"path"`
+	Revision           int64                                    `json:"revision"`
+	Keystore           *Keystore                                `json:"keystore,omitempty"`
+	Management         *Management                              `json:"management,omitempty"`
 
 	// On board only.
 	Radios      []Radio          `json:"radios,omitempty"`
@@ -313,13 +318,16 @@ func (g *Gateway) Network(id fffis.RemoteID) (Network, bool) {
 	return find(g.Networks, func(n Network) bool { return n.RemoteID == id })
 }
 
-// HostedIDs lists the applications by static id, and then the networks by remote id.
+// HostedIDs lists the applications by static id, then the networks by remote id, and then ManagementID if that has an MC user.
 func (g *Gateway) HostedIDs() (ids []fffis.StaticID) {
 	for _, app := range g.Applications {
 		ids = append(ids, app.StaticID)
 	}
 	for _, network := range g.Networks {
 		ids = append(ids, fffis.StaticID(network.RemoteID))
+	}
+	if g.Management != nil && g.Management.MCUser != nil {
+		ids = append(ids, ManagementID)
 	}
 	return ids
 }

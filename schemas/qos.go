@@ -33,6 +33,6 @@ func (g *Gateway) DSCP(category fffis.CommunicationCategory) DSCP {
 // PCF takes QoS requests for the addresses in its networks.
 type PCF struct {
 	URL      string         `json:"url"`
-	CA       string         `json:"ca"`
+	CA       string         `json:"ca" profile:"path"`
 	Networks []netip.Prefix `json:"networks"`
 }
