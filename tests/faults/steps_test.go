@@ -2,6 +2,7 @@ package faults
 
 import (
 	"context"
+	"flag"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -15,13 +16,23 @@ import (
 	"github.com/frmcs/frmcs/tests/rig"
 )
 
+var repeatedSteps = flag.Bool("repeated-steps", false, "also crash after a step that a procedure takes again, as it does for each radio or dataflow")
+
+func arm(t *testing.T, path string) {
+	var content []byte
+	if *repeatedSteps {
+		content = []byte("repeated steps too")
+	}
+	require.NoError(t, os.WriteFile(path, content, 0o600))
+}
+
 // sweep repeats an action, with a crash at the end of another of its steps each time, until it has met them all.
 // It returns the steps. After each crash the applications and the gateways must come to agree.
 func (r *run) sweep(t *testing.T, node string, prepare, act func(), done func() bool) string {
 	armed := r.Gateways[node].Profile + ".armed"
 	for {
 		prepare()
-		require.NoError(t, os.WriteFile(armed, nil, 0o600))
+		arm(t, armed)
 		// The count must rise before the player opens its stream again.
 		r.crashes[node].Add(1)
 		acted := make(chan struct{})
@@ -108,7 +119,7 @@ func TestACrashAtEachStepOfStartOfOperation(t *testing.T) {
 	rbc, profile := r.Served(t, "rbc-a"), r.Gateways[rig.Train].Profile
 	require.NoError(t, r.Stop(rig.Within(t), rig.Train))
 	for crashed := true; crashed; {
-		require.NoError(t, os.WriteFile(profile+".armed", nil, 0o600))
+		arm(t, profile+".armed")
 		err := r.Lab.Start(rig.Within(t), rig.Train)
 		if crashed = os.Remove(profile+".armed") != nil; crashed {
 			// It may be dead already.
@@ -157,7 +168,7 @@ func TestACrashAtEachStepOfRegisteringAgainWithASessionOpen(t *testing.T) {
 	for crashed := true; crashed; {
 		etcs := r.Served(t, "etcs")
 		session := rig.Call(t, etcs, rbc)
-		require.NoError(t, os.WriteFile(profile+".armed", nil, 0o600))
+		arm(t, profile+".armed")
 		_, err := etcs.Gateway.Register(rig.Within(t), etcs.Place.RegisterData)
 		if crashed = os.Remove(profile+".armed") != nil; crashed {
 			// It may be dead already.

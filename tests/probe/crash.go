@@ -14,7 +14,8 @@ import (
 )
 
 // crasher kills the process at the end of a step, while PROFILE.armed exists. It picks the first step that
-// PROFILE.crashes does not list, lists it, and removes PROFILE.armed.
+// PROFILE.crashes does not list, lists it, and removes PROFILE.armed. If that file is empty, it passes over
+// a step that a workflow takes a second time.
 type crasher struct {
 	slog.Handler
 	profile string
@@ -45,6 +46,9 @@ func (c *crasher) Handle(ctx context.Context, record slog.Record) error {
 		c.armed, c.runs = armed.ModTime(), map[string]int{}
 	}
 	c.runs[values["workflow"]+values["step"]]++
+	if armed.Size() == 0 && c.runs[values["workflow"]+values["step"]] > 1 {
+		return nil
+	}
 	step := fmt.Sprintf("%s: %s %d\n", values["procedure"], values["step"], c.runs[values["workflow"]+values["step"]])
 	earlier, _ := os.ReadFile(c.profile + ".crashes")
 	if slices.Contains(slices.Collect(strings.Lines(string(earlier))), step) {
