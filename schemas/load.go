@@ -9,14 +9,21 @@ import (
 	"path/filepath"
 	"reflect"
 	"strconv"
+	"strings"
 	"time"
 
 	"cuelang.org/go/cue"
 	"cuelang.org/go/cue/cuecontext"
 )
 
-//go:embed profile.cue
-var profileSchema string
+var (
+	//go:embed profile.cue
+	commonSchema string
+	//go:embed domain.cue
+	domainSchema string
+	// profileSchema is the two as one file.
+	profileSchema = commonSchema + strings.Replace(domainSchema, "package profile\n", "", 1)
+)
 
 // kinds has each kind's definition in profile.cue, and its Go type.
 var kinds = map[Kind]struct {

@@ -158,8 +158,8 @@ func (s *Server) handle(p *peer, r *sipnet.Request) {
 		s.subscribeAliases(from.user, r)
 	case r.Method == sip.PUBLISH, r.Method == sip.SUBSCRIBE:
 		r.Reply(statusBadEvent)
-	case r.Method == sip.MESSAGE && from.partner != "":
-		s.migrationMessage(from.partner, r, body.Params())
+	case r.Method == sip.MESSAGE:
+		s.takeMessage(from, r, body)
 	default:
 		r.Reply(sip.StatusMethodNotAllowed, allow)
 	}
@@ -167,7 +167,7 @@ func (s *Server) handle(p *peer, r *sipnet.Request) {
 
 const statusBadEvent = 489
 
-var allow = sipnet.Header("Allow", "REGISTER, PUBLISH, SUBSCRIBE, INVITE, ACK, CANCEL, UPDATE, BYE, OPTIONS")
+var allow = sipnet.Header("Allow", "REGISTER, PUBLISH, SUBSCRIBE, INVITE, ACK, CANCEL, UPDATE, BYE, OPTIONS, MESSAGE")
 
 func (s *Server) refuse(r *sipnet.Request, status int, warning string) {
 	s.log.Info("refused", "method", r.Method, "from", mcdata.Identity(r.From().Address), "status", status, "warning", warning)
