@@ -16,9 +16,9 @@ import (
 func (g *Gateway) SetAccess(_ context.Context, access state.Access) error {
 	var grants []hostnet.Grant
 	if link := access.Link; link != nil {
-		app, _ := g.d.Profile.Application(access.App)
+		app, _ := g.d.Profile().Application(access.App)
 		grants = g.grant(grants, app.Addresses, link.PLMN, link.Local)
-		grants = g.grant(grants, app.Addresses, g.d.Profile.HomeDomain, link.ToHome())
+		grants = g.grant(grants, app.Addresses, g.d.Profile().HomeDomain, link.ToHome())
 	}
 	if err := g.d.Host.SetAccess(access.App, grants); err != nil {
 		g.log.Error("the IP path of a tight-coupled application was not set", "application", access.App, "error", err)
@@ -28,7 +28,7 @@ func (g *Gateway) SetAccess(_ context.Context, access state.Access) error {
 }
 
 func (g *Gateway) grant(grants []hostnet.Grant, addresses []netip.Addr, plmn fffis.PLMN, path ippath.Path) []hostnet.Grant {
-	domain, _ := g.d.Profile.Domain(plmn)
+	domain, _ := g.d.Profile().Domain(plmn)
 	for _, network := range domain.Networks {
 		for _, addr := range addresses {
 			outside, err := path.Source(addr)

@@ -47,7 +47,7 @@ func (g *Gateway) awaitUser(ctx context.Context, s state.Session) (user state.Us
 
 // remote is step 3 of session initiation: where a remote id leads from a user's domain.
 func (g *Gateway) remote(s state.Session, user state.User) schemas.Remote {
-	if remote, mapped := g.d.Profile.Remote(s.Remote); mapped {
+	if remote, mapped := g.d.Profile().Remote(s.Remote); mapped {
 		return remote
 	}
 	if strings.HasPrefix(string(s.Remote), "sip:") {
@@ -55,7 +55,7 @@ func (g *Gateway) remote(s state.Session, user state.User) schemas.Remote {
 		uri, _ := mcdata.ParseURI(string(s.Remote))
 		return schemas.Remote{URI: uri}
 	}
-	domain, _ := g.d.Profile.Domain(user.PLMN)
+	domain, _ := g.d.Profile().Domain(user.PLMN)
 	return schemas.Remote{URI: mcdata.Alias(s.Remote, domain.Realm), Alias: true}
 }
 
@@ -80,17 +80,17 @@ func (g *Gateway) invite(ctx context.Context, s state.Session, user state.User) 
 		return nil, mcdata.SessionAnswer{}, state.Impossible.Refuse(err.Error())
 	}
 	dialog, answer, err := g.d.MC.Invite(ctx, mcclient.Invitation{
-		Session: s.ID, User: user.Key(), Target: remote.URI, ToAlias: remote.Alias, Priority: g.d.Profile.Categories[s.Category],
-		Local: reserved.Local, Interval: g.d.Profile.Timers.SessionExpires.Duration,
+		Session: s.ID, User: user.Key(), Target: remote.URI, ToAlias: remote.Alias, Priority: g.d.Profile().Categories[s.Category],
+		Local: reserved.Local, Interval: g.d.Profile().Timers.SessionExpires.Duration,
 		Data: mcdata.SessionRequest{
 			AppID: g.d.Hosted(s.App).RemoteID, AppIP: s.Local, VirtualIP: reserved.Virtual,
-			Translates: g.d.Profile.Kind == schemas.KindTrackside, Session: s.ID, Replaces: s.Connection != nil,
+			Translates: g.d.Profile().Kind == schemas.KindTrackside, Session: s.ID, Replaces: s.Connection != nil,
 		},
 	})
 	inside := tunnel.Pair{Near: s.Local, Far: reserved.Virtual}
 	return state.Connection{
-		Tunnel:  tunnel.Spec{PathMTU: path.MTU, DSCP: g.d.Profile.DSCP(s.Category), Inside: inside, Wire: inside, Network: remote.Network},
-		NextHop: g.d.Profile.ApplicationNetwork.NextHop(s.Local), Destination: reserved.Virtual,
+		Tunnel:  tunnel.Spec{PathMTU: path.MTU, DSCP: g.d.Profile().DSCP(s.Category), Inside: inside, Wire: inside, Network: remote.Network},
+		NextHop: g.d.Profile().ApplicationNetwork.NextHop(s.Local), Destination: reserved.Virtual,
 	}.WithDialog(dialog), answer, err
 }
 

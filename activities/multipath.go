@@ -9,7 +9,7 @@ import (
 
 // DiscoverGateway is TS 103 765-1 5.3.7.1 steps 1 and 2. Silence is an outcome, not an error.
 func (g *Gateway) DiscoverGateway(ctx context.Context, plan mpclient.Plan) (state.Discovery, error) {
-	lookup, cancel := context.WithTimeout(ctx, g.d.Profile.Timers.MultipathDiscovery.Duration)
+	lookup, cancel := context.WithTimeout(ctx, g.d.Profile().Timers.MultipathDiscovery.Duration)
 	defer cancel()
 	addresses, err := g.d.Multipath.Discover(lookup, plan.Domain, plan.Paths)
 	return state.Discovery{Addresses: addresses, Silence: state.Describe(err)}, ctx.Err()
@@ -62,7 +62,7 @@ func (g *Gateway) followWithMultipath(transport state.Transport) {
 	}
 	var plans []mpclient.Plan
 	for _, m := range transport.Multipath {
-		plans = append(plans, transport.Plan(m.Association, g.d.Profile.HomeDomain))
+		plans = append(plans, transport.Plan(m.Association, g.d.Profile().HomeDomain))
 	}
 	if err := g.d.Multipath.Apply(plans); err != nil {
 		g.log.Error("the dataflows were not set up in the kernel", "error", err)

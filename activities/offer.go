@@ -21,7 +21,7 @@ import (
 // ScreenOffer holds an incoming session against the Application Context and the profile.
 func (g *Gateway) ScreenOffer(_ context.Context, s state.Session) (state.Screening, error) {
 	now := g.d.Directory.Application(s.App)
-	app, isApplication := g.d.Profile.Application(s.App)
+	app, isApplication := g.d.Profile().Application(s.App)
 	screening := state.Screening{
 		Network: !isApplication, DynamicID: now.Context.DynamicID, Bound: (now.Bound || !isApplication) && !now.Context.Leaving,
 		Full: now.Sessions > g.d.Hosted(s.App).MaxSessions, Category: g.categoryOf(s.Offer.Priority), Remote: callerOf(s.Offer),
@@ -33,8 +33,8 @@ func (g *Gateway) ScreenOffer(_ context.Context, s state.Session) (state.Screeni
 
 // categoryOf maps a priority back. One that the profile lacks is named by its digits.
 func (g *Gateway) categoryOf(priority schemas.Priority) fffis.CommunicationCategory {
-	for _, category := range slices.Sorted(maps.Keys(g.d.Profile.Categories)) {
-		if g.d.Profile.Categories[category] == priority {
+	for _, category := range slices.Sorted(maps.Keys(g.d.Profile().Categories)) {
+		if g.d.Profile().Categories[category] == priority {
 			return category
 		}
 	}
@@ -86,7 +86,7 @@ func (g *Gateway) accept(s state.Session) (*state.Connection, error) {
 	if err != nil {
 		return nil, err
 	}
-	network, toNetwork := g.d.Profile.Network(fffis.RemoteID(s.App))
+	network, toNetwork := g.d.Profile().Network(fffis.RemoteID(s.App))
 	// A network is reached in the caller's IP version, or in that of its first DNS server if the caller names none.
 	virtualLike := s.Local
 	if toNetwork {
@@ -97,14 +97,14 @@ func (g *Gateway) accept(s state.Session) (*state.Connection, error) {
 		return nil, err
 	}
 	spec := tunnel.Spec{
-		Local: reserved.Local, Peer: offer.Remote.Address, PeerSourcePort: offer.Remote.SourcePort, PathMTU: path.MTU, DSCP: g.d.Profile.DSCP(s.Category),
+		Local: reserved.Local, Peer: offer.Remote.Address, PeerSourcePort: offer.Remote.SourcePort, PathMTU: path.MTU, DSCP: g.d.Profile().DSCP(s.Category),
 		Inside: tunnel.Pair{Near: s.Local, Far: reserved.Virtual}, Network: network.Prefixes,
 	}
 	answer := mcdata.SessionAnswer{Hosts: []netip.Addr{s.Local}}
 	switch {
 	case toNetwork:
 		answer, spec.Wire.Far = mcdata.SessionAnswer{DNS: network.DNS}, offer.Data.AppIP
-	case offer.Data.Translates && g.d.Profile.Kind == schemas.KindOnboard:
+	case offer.Data.Translates && g.d.Profile().Kind == schemas.KindOnboard:
 		answer.VirtualIP, spec.Wire = reserved.Virtual, spec.Inside
 	case offer.Data.VirtualIP.IsValid():
 		spec.Wire = tunnel.Pair{Near: offer.Data.VirtualIP, Far: offer.Data.AppIP}

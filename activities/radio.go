@@ -25,10 +25,10 @@ func (g *Gateway) RegisterRadio(ctx context.Context, r state.RadioRequest) error
 func (g *Gateway) EstablishPath(ctx context.Context, r state.RadioRequest) (ippath.Path, error) {
 	ctx, cancel := withMargin(ctx)
 	defer cancel()
-	domain, _ := g.d.Profile.Domain(r.PLMN)
+	domain, _ := g.d.Profile().Domain(r.PLMN)
 	routing, dnn := bearer.Local, domain.DNN
 	if r.HomeRouted {
-		home, _ := g.d.Profile.Domain(g.d.Profile.HomeDomain)
+		home, _ := g.d.Profile().Domain(g.d.Profile().HomeDomain)
 		routing, dnn = bearer.HomeRouted, home.HomeRoutedDNN
 	}
 	path, err := g.d.Bearers[r.Radio].Connect(ctx, routing, dnn)

@@ -13,7 +13,7 @@ import (
 
 // registration is step 1 of MC Client readiness. The credentials stay references until they are used.
 func (g *Gateway) registration(user state.User) mcclient.Registration {
-	profile, hosted := g.d.Profile, g.d.Hosted(user.App)
+	profile, hosted := g.d.Profile(), g.d.Hosted(user.App)
 	r := mcclient.Registration{
 		Key: user.Key(), User: *hosted.MCUser, Path: user.Route.Path, HomePath: user.Route.HomePath, Expires: profile.Timers.RegisterExpires.Duration,
 	}

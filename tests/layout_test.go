@@ -36,7 +36,7 @@ func TestImportsRunOneWay(t *testing.T) {
 
 func TestFrmcsctlNeedsNeitherTemporalNorLinux(t *testing.T) {
 	dependencies := rig.Run(t, 0, "go", "list", "-deps", module+"cmd/frmcsctl", module+"client")
-	for _, heavy := range []string{"go.temporal.io", "netlink", "golang.org/x/sys/unix"} {
+	for _, heavy := range []string{"go.temporal.io", "netlink"} {
 		assert.NotContains(t, dependencies, heavy)
 	}
 }

@@ -12,7 +12,7 @@ import (
 
 func main() {
 	cli.Main(cli.Group("frmcsctl", "Check FRMCS profiles, play an application, and operate a gateway",
-		cli.Group("profile", "Work with profiles", vetCommand()), appCommand(), transitionCommand()))
+		cli.Group("profile", "Work with profiles", vetCommand()), credentialCommand(), caCommand(), appCommand(), transitionCommand()))
 }
 
 func vetCommand() *cobra.Command {

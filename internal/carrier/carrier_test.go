@@ -13,6 +13,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/frmcs/frmcs/internal/certificate"
 	"github.com/frmcs/frmcs/internal/dataflow"
 	"github.com/frmcs/frmcs/internal/pki"
 	"github.com/frmcs/frmcs/internal/rest"
@@ -47,7 +48,7 @@ func newGateway(t *testing.T, protocol schemas.MultipathProtocol) *gateway {
 	require.NoError(t, err)
 	files, err := g.ca.Issue("gateway", "gateway", loopback)
 	require.NoError(t, err)
-	security, err := pki.Verifying(files.Cert, files.Key, g.ca.CertPath)
+	security, err := certificate.Server(files.Cert, files.Key, g.ca.CertPath)
 	require.NoError(t, err)
 	g.flow, g.delivered = newFlow(t, true)
 	g.Listener = &Listener{Target: Target{Protocol: protocol, TLS: security}, Refused: new(atomic.Uint64), Admit: func(client *x509.Certificate, _ Hello) (*dataflow.Flow, error) {

@@ -62,6 +62,21 @@ func (a *application) snapshot() Application {
 	return Application{Context: a.context, Client: a.client, Bound: a.bound(), Sessions: len(a.sessions)}
 }
 
+// Add makes room for an application that a new profile brings. One that a profile drops keeps its empty entry.
+func (d *Directory) Add(id fffis.StaticID) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.apps[id] == nil {
+		d.apps[id] = &application{sessions: map[fffis.SessionID]*session{}}
+	}
+}
+
+func (d *Directory) entry(id fffis.StaticID) *application {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.apps[id]
+}
+
 // Application looks an application of the profile up.
 func (d *Directory) Application(id fffis.StaticID) Application {
 	d.mu.Lock()
@@ -96,7 +111,7 @@ func (d *Directory) SetContext(context state.Context) {
 // Bind publishes a context whose stream has opened, and tells the application if it has service
 // (TS 103 765-3 7.3.3.1 step 5).
 func (d *Directory) Bind(context state.Context, key mailbox.Key, ready func(mcclient.UserKey) bool) error {
-	app := d.apps[context.App]
+	app := d.entry(context.App)
 	app.telling.Lock()
 	defer app.telling.Unlock()
 	box := d.boxOf(context.App, context.DynamicID)
@@ -123,7 +138,7 @@ func (d *Directory) Bind(context state.Context, key mailbox.Key, ready func(mccl
 
 // SetService publishes an application's MC users, and queues the event that comes with them.
 func (d *Directory) SetService(update state.ServiceUpdate, key mailbox.Key) error {
-	app := d.apps[update.Client.App]
+	app := d.entry(update.Client.App)
 	app.telling.Lock()
 	defer app.telling.Unlock()
 	d.mu.Lock()

@@ -50,8 +50,8 @@ func Open(root string, apps []fffis.StaticID) (*Directory, error) {
 		}
 	}
 	for _, id := range apps {
-		app := &application{sessions: map[fffis.SessionID]*session{}}
-		d.apps[id] = app
+		d.Add(id)
+		app := d.apps[id]
 		// The pattern is fixed but for the hash, so it is well formed.
 		files, _ := fs.Glob(os.DirFS(filepath.Join(root, eventsFolder)), boxName(id, "*"))
 		for _, file := range files {

@@ -3,6 +3,7 @@ package drivers
 
 import (
 	"context"
+	"sync/atomic"
 
 	"github.com/frmcs/frmcs/internal/bearer"
 	"github.com/frmcs/frmcs/internal/directory"
@@ -18,7 +19,8 @@ import (
 
 // Set is one gateway's drivers.
 type Set struct {
-	Profile   *schemas.Gateway
+	profile atomic.Pointer[schemas.Gateway]
+
 	Directory *directory.Directory
 	MC        *mcclient.Client
 	Plane     *tunnel.Plane
@@ -39,12 +41,18 @@ type Workflows interface {
 	Overflowed(ctx context.Context, app fffis.StaticID, id fffis.DynamicID) error
 }
 
+// Profile is the one in force. An update replaces it, and never changes it.
+func (s *Set) Profile() *schemas.Gateway { return s.profile.Load() }
+
+// SetProfile puts a profile in force.
+func (s *Set) SetProfile(profile *schemas.Gateway) { s.profile.Store(profile) }
+
 // Hosted is the MC client settings of an application or a network.
 func (s *Set) Hosted(id fffis.StaticID) schemas.Hosted {
-	if app, ok := s.Profile.Application(id); ok {
+	if app, ok := s.Profile().Application(id); ok {
 		return app.Hosted
 	}
-	network, _ := s.Profile.Network(fffis.RemoteID(id))
+	network, _ := s.Profile().Network(fffis.RemoteID(id))
 	return network.Hosted
 }
 

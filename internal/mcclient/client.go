@@ -21,6 +21,8 @@ type Handler interface {
 	Moved(ctx context.Context, session fffis.SessionID, dialog Dialog) error
 	// Ended reports a dialog or an offer that the peer ended or that expired.
 	Ended(session fffis.SessionID, callID string)
+	// Received takes an SDS, or refuses it with a *sipnet.Refusal.
+	Received(ctx context.Context, message ShortData) error
 	// Lost reports a registration that has ended by itself.
 	Lost(user UserKey, cause error)
 }

@@ -37,7 +37,7 @@ type pendingOffer struct {
 	answered chan struct{}
 }
 
-var allow = sipnet.Header("Allow", "INVITE, ACK, CANCEL, UPDATE, BYE, NOTIFY, OPTIONS")
+var allow = sipnet.Header("Allow", "INVITE, ACK, CANCEL, UPDATE, BYE, NOTIFY, MESSAGE, OPTIONS")
 
 func (c *Client) handle(u *user, r *sipnet.Request) {
 	body, err := mcdata.BodyOf(r.Request)
@@ -50,6 +50,8 @@ func (c *Client) handle(u *user, r *sipnet.Request) {
 		c.inDialog(u, r, body)
 	case r.Method == sip.INVITE:
 		c.invited(u, r, body)
+	case r.Method == sip.MESSAGE:
+		c.shortData(u, r, body)
 	case r.Method == sip.OPTIONS:
 		r.Reply(sip.StatusOK, allow)
 	default:

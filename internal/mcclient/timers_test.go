@@ -2,6 +2,7 @@ package mcclient
 
 import (
 	"context"
+	"errors"
 	"net"
 	"net/netip"
 	"strings"
@@ -51,6 +52,8 @@ func (d *domain) note(what string) (status int) {
 
 func (d *domain) Ended(fffis.SessionID, string) { d.note("ended") }
 func (d *domain) Lost(UserKey, error)           { d.note("lost") }
+
+func (d *domain) Received(context.Context, ShortData) error { return errors.ErrUnsupported }
 
 func (d *domain) handle(r *sipnet.Request) {
 	response := r.Response(d.note(strings.TrimSpace(string(r.Method)+" "+sipnet.Value(r.Request, "Reason"))), sipnet.Copies(r.Request, "Session-Expires")...)

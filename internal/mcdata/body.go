@@ -35,6 +35,8 @@ type Body struct {
 	Targets  []schemas.SIPURI
 	Settings *Settings
 	Presence *Presence
+	// Signalling and Payload are the binary parts of an SDS.
+	Signalling, Payload []byte
 }
 
 // Params is the mcdata-info part, or an empty one.
@@ -75,6 +77,12 @@ func (b Body) parts() (parts []part) {
 	}
 	if b.Presence != nil {
 		parts = append(parts, xmlPart(PresenceType, b.Presence))
+	}
+	if b.Signalling != nil {
+		parts = append(parts, part{signallingType, b.Signalling})
+	}
+	if b.Payload != nil {
+		parts = append(parts, part{payloadType, b.Payload})
 	}
 	return parts
 }
@@ -154,6 +162,10 @@ func (b *Body) add(p part) (err error) {
 		b.Info = &document.Params
 	case listType:
 		err = b.addTargets(p.data)
+	case signallingType:
+		b.Signalling = p.data
+	case payloadType:
+		b.Payload = p.data
 	case settingsType:
 		err = xml.Unmarshal(p.data, &b.Settings)
 	case PresenceType:

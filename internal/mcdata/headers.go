@@ -24,7 +24,7 @@ const (
 
 	// IPconTags follow the Contact of a session, RegisterTags that of a registration.
 	IPconTags    = ipconTag + ipconRef
-	RegisterTags = ";+g.3gpp.mcdata" + ipconTag + `;+g.3gpp.icsi-ref="` + serviceRef + "," + serviceRef + `.ipconn"`
+	RegisterTags = ";+g.3gpp.mcdata" + ipconTag + sdsTag + `;+g.3gpp.icsi-ref="` + serviceRef + "," + serviceRef + ".ipconn," + serviceRef + `.sds"`
 
 	// Forever is the Expires value of service authorisation and of functional aliases.
 	Forever = "4294967295"

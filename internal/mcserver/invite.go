@@ -58,7 +58,7 @@ func (s *Server) screen(from party, r *sipnet.Request, body mcdata.Body) (mcdata
 	info := mcdata.Info{RequestType: got.RequestType, CallingUser: got.CallingUser, Ext: got.Ext}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	switch b := s.servedLocked(from.user); {
+	switch {
 	case !mcdata.AsksForIPcon(r.Request) || info.RequestType != mcdata.OneToOneIPcon:
 		return info, &refusal{sip.StatusForbidden, "only one-to-one IP connectivity is served"}
 	case len(body.Targets) != 1:
@@ -67,20 +67,28 @@ func (s *Server) screen(from party, r *sipnet.Request, body mcdata.Body) (mcdata
 		return info, &refusal{sip.StatusNotAcceptableHere, "the SDP offer is missing"}
 	case len(s.legs) >= 2*maxSessions:
 		return info, &refusal{sip.StatusServiceUnavailable, "the domain holds its limit of sessions"}
+	}
+	refused := s.identifyLocked(from, &info)
+	return info, refused
+}
+
+// identifyLocked puts the sender, as the server knows it, into an mcdata-info.
+func (s *Server) identifyLocked(from party, info *mcdata.Info) *refusal {
+	switch b := s.servedLocked(from.user); {
 	case from.partner != "" && info.CallingUser == "":
-		return info, &refusal{sip.StatusForbidden, "mcdata-calling-user-id is missing"}
+		return &refusal{sip.StatusForbidden, "mcdata-calling-user-id is missing"}
 	case from.partner != "":
 	case b == nil:
-		return info, &refusal{sip.StatusForbidden, mcdata.WarningAuthorisation}
+		return &refusal{sip.StatusForbidden, mcdata.WarningAuthorisation}
 	case !s.users[from.user].MayTransmit:
-		return info, &refusal{sip.StatusForbidden, mcdata.WarningNoTransmit}
+		return &refusal{sip.StatusForbidden, mcdata.WarningNoTransmit}
 	default:
 		info.CallingUser = mcdata.URI(from.user)
 		if b.aliases[info.Ext.CallerAlias.SIP()] != mcdata.Activated {
 			info.Ext.CallerAlias = ""
 		}
 	}
-	return info, nil
+	return nil
 }
 
 func (s *Server) redirect(r *sipnet.Request, alias schemas.SIPURI) {

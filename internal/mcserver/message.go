@@ -10,6 +10,8 @@ import (
 // takeMessage passes an MCData MESSAGE to the service that it is for.
 func (s *Server) takeMessage(from party, r *sipnet.Request, body mcdata.Body) {
 	switch {
+	case body.Signalling != nil:
+		s.shortData(from, r, body)
 	case from.partner != "":
 		s.migrationMessage(from.partner, r, body.Params())
 	default:

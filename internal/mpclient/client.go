@@ -17,12 +17,12 @@ import (
 
 	"golang.zx2c4.com/wireguard/tun"
 
+	"github.com/frmcs/frmcs/internal/certificate"
 	"github.com/frmcs/frmcs/internal/dataflow"
 	"github.com/frmcs/frmcs/internal/fsmpm"
 	"github.com/frmcs/frmcs/internal/hostnet"
 	"github.com/frmcs/frmcs/internal/ippath"
 	"github.com/frmcs/frmcs/internal/packet"
-	"github.com/frmcs/frmcs/internal/rest"
 	"github.com/frmcs/frmcs/schemas"
 	"github.com/frmcs/frmcs/schemas/fffis"
 )
@@ -100,7 +100,7 @@ func New(ctx context.Context, config Config) (*Client, error) {
 		if domain.Multipath == nil {
 			continue
 		}
-		security, err := rest.MutualTLS(domain.CA, own.Certificate, own.Key)
+		security, err := certificate.Client(own.Certificate, own.Key, domain.CA)
 		if err != nil {
 			return nil, fmt.Errorf("multipath: %w", err)
 		}

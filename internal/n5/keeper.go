@@ -13,6 +13,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/frmcs/frmcs/internal/certificate"
 	"github.com/frmcs/frmcs/internal/rest"
 	"github.com/frmcs/frmcs/schemas"
 	"github.com/frmcs/frmcs/schemas/fffis"
@@ -59,7 +60,7 @@ type Keeper struct {
 func NewKeeper(config Config) (*Keeper, error) {
 	k := &Keeper{config: config, changed: make(chan struct{}, 1), wanted: map[Need]int{}, granted: map[Need]string{}}
 	for i, pcf := range config.PCFs {
-		security, err := rest.MutualTLS(pcf.CA, config.Certificate, config.Key)
+		security, err := certificate.Client(config.Certificate, config.Key, pcf.CA)
 		var client *rest.Client
 		if err == nil {
 			client, err = rest.New(pcf.URL, security)

@@ -2,10 +2,14 @@
 package pki
 
 import (
+	"bytes"
 	"crypto/tls"
 	"crypto/x509"
 	"fmt"
 	"os"
+	"time"
+
+	"golang.org/x/crypto/ocsp"
 )
 
 // Pool reads trusted certificates from a PEM file.
@@ -15,7 +19,7 @@ func Pool(path string) (*x509.CertPool, error) {
 		return nil, fmt.Errorf("read the CA certificate: %w", err)
 	}
 	pool := x509.NewCertPool()
-	if !pool.AppendCertsFromPEM(data) {
+	if !pool.AppendCertsFromPEM(bytes.TrimPrefix(data, []byte("\ufeff"))) {
 		return nil, fmt.Errorf("%s holds no PEM certificate", path)
 	}
 	return pool, nil
@@ -27,7 +31,7 @@ func Trusting(caPath string) (*tls.Config, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &tls.Config{RootCAs: pool, MinVersion: tls.VersionTLS12}, nil
+	return &tls.Config{RootCAs: pool, MinVersion: tls.VersionTLS12, VerifyConnection: HeedStaple}, nil
 }
 
 // Presenting is TLS 1.3 settings with a certificate of one's own.
@@ -39,14 +43,16 @@ func Presenting(certPath, keyPath string) (*tls.Config, error) {
 	return &tls.Config{Certificates: []tls.Certificate{pair}, MinVersion: tls.VersionTLS13}, nil
 }
 
-// Verifying is a server's TLS 1.3 settings that require a client certificate from a CA.
-func Verifying(certPath, keyPath, caPath string) (*tls.Config, error) {
-	config, err := Presenting(certPath, keyPath)
-	if err == nil {
-		config.ClientAuth = tls.RequireAndVerifyClientCert
-		config.ClientCAs, err = Pool(caPath)
+// HeedStaple refuses a server that staples its own revocation (RFC 6066 section 8).
+func HeedStaple(state tls.ConnectionState) error {
+	if len(state.OCSPResponse) == 0 || len(state.VerifiedChains) == 0 || len(state.VerifiedChains[0]) < 2 {
+		return nil
 	}
-	return config, err
+	chain := state.VerifiedChains[0]
+	if response, err := ocsp.ParseResponseForCert(state.OCSPResponse, chain[0], nil); err == nil && response.Status == ocsp.Revoked {
+		return fmt.Errorf("the server's certificate was revoked on %s", response.RevokedAt.Format(time.DateOnly))
+	}
+	return nil
 }
 
 // Names are the identities that a certificate vouches for: its common name, DNS names and URIs.

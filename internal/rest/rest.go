@@ -33,6 +33,7 @@ type Client struct {
 func MutualTLS(caPath, certPath, keyPath string) (*tls.Config, error) {
 	config, err := pki.Presenting(certPath, keyPath)
 	if err == nil {
+		config.VerifyConnection = pki.HeedStaple
 		config.RootCAs, err = pki.Pool(caPath)
 	}
 	return config, err

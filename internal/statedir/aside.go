@@ -6,6 +6,8 @@ import (
 	"os"
 	"path/filepath"
 	"time"
+
+	"github.com/frmcs/frmcs/internal/durable"
 )
 
 // asideKept bounds the space that a failing disk can fill with damaged files.
@@ -35,5 +37,5 @@ func (d *Dir) KeepAside(paths ...string) (string, error) {
 			return "", err
 		}
 	}
-	return folder, syncFolderOf(root)
+	return folder, durable.SyncFolderOf(root)
 }

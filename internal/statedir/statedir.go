@@ -10,6 +10,8 @@ import (
 	"path/filepath"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/frmcs/frmcs/internal/durable"
 )
 
 // Format is the version of the folder's layout and of the workflow data in it.
@@ -89,33 +91,10 @@ func (d *Dir) Path(name string) string { return filepath.Join(d.path, name) }
 func (d *Dir) Close() error { return d.lock.Close() }
 
 // WriteFile replaces a file so that a crash leaves the old content or the new, whole.
-func WriteFile(path string, data []byte) error {
-	file, err := os.OpenFile(path+".new", os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
-	if err != nil {
-		return err
-	}
-	_, err = file.Write(data)
-	if err := errors.Join(err, file.Sync(), file.Close()); err != nil {
-		return err
-	}
-	return Commit(file.Name(), path)
-}
+func WriteFile(path string, data []byte) error { return durable.WriteFile(path, data) }
 
 // Commit renames a finished file into place and makes the new name durable.
-func Commit(from, to string) error {
-	if err := os.Rename(from, to); err != nil {
-		return err
-	}
-	return syncFolderOf(to)
-}
-
-func syncFolderOf(path string) error {
-	dir, err := os.Open(filepath.Dir(path))
-	if err != nil {
-		return err
-	}
-	return errors.Join(dir.Sync(), dir.Close())
-}
+func Commit(from, to string) error { return durable.Commit(from, to) }
 
 // Touch makes an empty file durably, unless it exists.
 func Touch(path string) error {
@@ -126,5 +105,5 @@ func Touch(path string) error {
 	if err != nil {
 		return err
 	}
-	return errors.Join(file.Close(), syncFolderOf(path))
+	return errors.Join(file.Close(), durable.SyncFolderOf(path))
 }

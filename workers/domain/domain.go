@@ -14,11 +14,11 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/frmcs/frmcs/internal/certificate"
 	"github.com/frmcs/frmcs/internal/idms"
 	"github.com/frmcs/frmcs/internal/ippath"
 	"github.com/frmcs/frmcs/internal/mcserver"
 	"github.com/frmcs/frmcs/internal/n5"
-	"github.com/frmcs/frmcs/internal/pki"
 	"github.com/frmcs/frmcs/internal/secret"
 	"github.com/frmcs/frmcs/internal/sipnet"
 	"github.com/frmcs/frmcs/schemas"
@@ -38,10 +38,11 @@ func Run(ctx context.Context, options workers.Options) error {
 }
 
 func run(ctx context.Context, profile *schemas.Domain, log *slog.Logger) error {
-	security, err := pki.Presenting(profile.Certificate, profile.Key)
+	own, err := certificate.Load(profile.Certificate, profile.Key)
 	if err != nil {
 		return err
 	}
+	security := own.Presenting()
 	// MC clients and SIP proxies in the field still use TLS 1.2.
 	security.MinVersion = tls.VersionTLS12
 	identity, err := idms.New(profile)

@@ -11,10 +11,10 @@ import (
 
 	"golang.org/x/net/netutil"
 
+	"github.com/frmcs/frmcs/internal/certificate"
 	"github.com/frmcs/frmcs/internal/dataflow"
 	"github.com/frmcs/frmcs/internal/hostnet"
 	"github.com/frmcs/frmcs/internal/mpserver"
-	"github.com/frmcs/frmcs/internal/pki"
 	"github.com/frmcs/frmcs/internal/statedir"
 	"github.com/frmcs/frmcs/schemas"
 	"github.com/frmcs/frmcs/workers"
@@ -29,7 +29,7 @@ func Run(ctx context.Context, options workers.Options) error {
 	if err != nil {
 		return err
 	}
-	security, err := pki.Verifying(profile.Certificate, profile.Key, profile.ClientCA)
+	security, err := certificate.Server(profile.Certificate, profile.Key, profile.ClientCA)
 	if err != nil {
 		return fmt.Errorf("%s: %w", options.Profile, err)
 	}

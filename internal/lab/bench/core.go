@@ -15,8 +15,8 @@ import (
 
 	"github.com/miekg/dns"
 
+	"github.com/frmcs/frmcs/internal/certificate"
 	"github.com/frmcs/frmcs/internal/n5"
-	"github.com/frmcs/frmcs/internal/pki"
 )
 
 // serveCores plays each 5G network's DNS server and PCF.
@@ -64,7 +64,7 @@ func (b *bench) serveDNS(at addresses, name string, answer addresses, silent fun
 
 // servePCF grants every well-formed request, and records it in the core's log.
 func (b *bench) servePCF(d domain) error {
-	security, err := pki.Verifying(b.path("pki", d.core()+".crt"), b.path("pki", d.core()+".key"), b.path("pki", "ca.crt"))
+	security, err := certificate.Server(b.path("pki", d.core()+".crt"), b.path("pki", d.core()+".key"), b.path("pki", "ca.crt"))
 	if err != nil {
 		return err
 	}

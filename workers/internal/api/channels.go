@@ -45,7 +45,7 @@ func (s *Server) subscribe(x *exchange) *fffis.Refusal {
 	switch {
 	case refusal != nil:
 		return refusal
-	case request.LocReportType == fffis.DistanceReport && s.profile.GNSS == nil:
+	case request.LocReportType == fffis.DistanceReport && s.profile().GNSS == nil:
 		return refuse(http.StatusNotImplemented, fffis.DistanceReportNotSupported, "the gateway has no position source")
 	}
 	added := fffis.SubscriptionData{SubscriptionID: NewID[fffis.SubscriptionID](), Channel: fffis.SubscriptionInfoData{Location: request}}

@@ -51,8 +51,9 @@ func (s *Server) serve(audited bool, handle handler) http.HandlerFunc {
 		path := r.URL.EscapedPath()
 		x.entry = audit.Entry{Method: cut(r.Method, 16), Endpoint: cut(path, maxResource), SessionID: fffis.SessionID(cut(x.id("sessionId"), 64))}
 		x.entry.SourceIP, _, _ = net.SplitHostPort(r.RemoteAddr)
-		if i := slices.IndexFunc(s.profile.Applications, x.is); i >= 0 {
-			x.identify(s.profile.Applications[i].RegisterData)
+		apps := s.profile().Applications
+		if i := slices.IndexFunc(apps, x.is); i >= 0 {
+			x.identify(apps[i].RegisterData)
 		}
 		refusal := x.overLimit(conn)
 		switch {
@@ -204,7 +205,7 @@ func (c caller) dynamicID() fffis.DynamicID { return c.now.Context.DynamicID }
 // registered finds the application of the dynamicId in the path. One that belongs to another certificate is unknown.
 func (x *exchange) registered(unknown func() *fffis.Refusal) (caller, *fffis.Refusal) {
 	now, found := x.server.Drivers.Directory.Registered(fffis.DynamicID(x.id("dynamicId")))
-	app, _ := x.server.profile.Application(now.Context.App)
+	app, _ := x.server.profile().Application(now.Context.App)
 	if !found || !x.is(app) {
 		return caller{}, unknown()
 	}

@@ -18,7 +18,7 @@ import (
 
 func (s *Server) forOperators(handle handler) handler {
 	return func(x *exchange) *fffis.Refusal {
-		if !slices.ContainsFunc(x.names, func(name string) bool { return slices.Contains(s.profile.API.Operators, name) }) {
+		if !slices.ContainsFunc(x.names, func(name string) bool { return slices.Contains(s.profile().API.Operators, name) }) {
 			return forbidden("this certificate is not among the profile's api.operators")
 		}
 		return handle(x)
@@ -45,9 +45,9 @@ func (s *Server) trigger(x *exchange) *fffis.Refusal {
 	if json.Unmarshal(body, &trigger) != nil || trigger.PLMN == "" {
 		return illFormed(`plmn: the body must be of the form {"plmn": "001-02"}`)
 	}
-	if _, known := s.profile.Domain(trigger.PLMN); !known {
+	if _, known := s.profile().Domain(trigger.PLMN); !known {
 		var plmns []fffis.PLMN
-		for _, domain := range s.profile.Domains {
+		for _, domain := range s.profile().Domains {
 			plmns = append(plmns, domain.PLMN)
 		}
 		return illFormed("plmn: %.32q is not a domain of the profile, which has %v", trigger.PLMN, plmns)
@@ -114,7 +114,7 @@ func (s *Server) status(x *exchange) *fffis.Refusal {
 	transport, transitions := s.Drivers.Directory.Transport()
 	packets, sip := s.Drivers.Plane.Counters(), s.Drivers.MC.Counters()
 	status := operator.Status{
-		Node: s.profile.Name, ServingDomain: transport.Serving, Transitions: describeTransitions(transitions),
+		Node: s.profile().Name, ServingDomain: transport.Serving, Transitions: describeTransitions(transitions),
 		Radios: []operator.Radio{}, Applications: []operator.Application{}, Dataflows: []operator.Dataflow{},
 		Counters: map[string]uint64{
 			"tunnels": uint64(s.Drivers.Plane.Len()), "dialogs": uint64(sip.Dialogs), "mcUsers": uint64(sip.Users), "malformedSipMessages": sip.Malformed,
@@ -135,7 +135,7 @@ func (s *Server) status(x *exchange) *fffis.Refusal {
 			status.Dataflows = append(status.Dataflows, operator.Dataflow{Domain: m.Domain, Category: category, Dataflow: granted, Status: s.Drivers.Multipath.Status(granted.ID)})
 		}
 	}
-	for _, id := range s.profile.HostedIDs() {
+	for _, id := range s.profile().HostedIDs() {
 		status.Applications = append(status.Applications, s.describeApplication(id))
 	}
 	return reply(x, http.StatusOK, status)

@@ -27,7 +27,7 @@ func (s *Server) register(x *exchange) *fffis.Refusal {
 	}
 	x.identify(tuple)
 	tuple.CouplingMode = cmp.Or(tuple.CouplingMode, fffis.Loose)
-	switch app, known := s.profile.Application(tuple.StaticID); {
+	switch app, known := s.profile().Application(tuple.StaticID); {
 	case !known || !x.is(app):
 		return forbidden("staticId: the profile does not let this certificate register %q", tuple.StaticID)
 	case tuple.AppCategory != app.AppCategory:

@@ -20,9 +20,9 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/frmcs/frmcs/internal/audit"
+	"github.com/frmcs/frmcs/internal/certificate"
 	"github.com/frmcs/frmcs/internal/drivers"
 	"github.com/frmcs/frmcs/internal/operator"
-	"github.com/frmcs/frmcs/internal/pki"
 	"github.com/frmcs/frmcs/schemas"
 	"github.com/frmcs/frmcs/schemas/fffis"
 	"github.com/frmcs/frmcs/workflows"
@@ -51,8 +51,7 @@ type Config struct {
 // Server is a gateway's HTTPS listener.
 type Server struct {
 	Config
-	profile *schemas.Gateway
-	http    *http.Server
+	http *http.Server
 	// refusalsLogged keeps a flood from pushing the other applications out of the audit log.
 	refusalsLogged *rate.Limiter
 	// unannounced maps each session whose 201 is still to go out to a function that waits for that.
@@ -61,7 +60,7 @@ type Server struct {
 
 // TLS loads the listener's certificate, and requires one from every client.
 func TLS(settings schemas.API) (*tls.Config, error) {
-	config, err := pki.Verifying(settings.Certificate, settings.Key, settings.ClientCA)
+	config, err := certificate.Server(settings.Certificate, settings.Key, settings.ClientCA)
 	if err != nil {
 		return nil, fmt.Errorf("api: %w", err)
 	}
@@ -70,11 +69,11 @@ func TLS(settings schemas.API) (*tls.Config, error) {
 
 // Start listens on the profile's address.
 func Start(config Config, security *tls.Config) (*Server, error) {
-	s := &Server{Config: config, profile: config.Drivers.Profile, refusalsLogged: rate.NewLimiter(1, 10)}
-	peers := newClients(func() *schemas.Gateway { return s.profile })
+	s := &Server{Config: config, refusalsLogged: rate.NewLimiter(1, 10)}
+	peers := newClients(s.profile)
 	var listening net.ListenConfig
 	listening.SetMultipathTCP(false)
-	listener, err := listening.Listen(context.Background(), "tcp", s.profile.API.Listen)
+	listener, err := listening.Listen(context.Background(), "tcp", s.profile().API.Listen)
 	if err != nil {
 		return nil, fmt.Errorf("api.listen: %w", err)
 	}
@@ -91,6 +90,8 @@ func Start(config Config, security *tls.Config) (*Server, error) {
 	}()
 	return s, nil
 }
+
+func (s *Server) profile() *schemas.Gateway { return s.Drivers.Profile() }
 
 // Close lets the event streams send what they have, for a moment.
 func (s *Server) Close() {

@@ -42,7 +42,7 @@ func (x *exchange) session() (caller, state.Session, *fffis.Refusal) {
 // checkAddress returns the refusal for an address that is not the application's, made by notOwn.
 func (s *Server) checkAddress(app caller, addr netip.Addr, notOwn func(string, ...any) *fffis.Refusal) *fffis.Refusal {
 	switch {
-	case !s.profile.ApplicationNetwork.NextHop(addr).IsValid():
+	case !s.profile().ApplicationNetwork.NextHop(addr).IsValid():
 		return illFormed("localAppIPAddress: %s is not a host of the gateway's application network", addr)
 	case len(app.Addresses) > 0 && !slices.Contains(app.Addresses, addr):
 		return notOwn("localAppIPAddress: %s is not among the application's addresses in the profile", addr)
@@ -52,13 +52,13 @@ func (s *Server) checkAddress(app caller, addr netip.Addr, notOwn func(string, .
 
 func (s *Server) checkOpening(app caller, request fffis.SessionOpenData) *fffis.Refusal {
 	remote := request.Recipient.RemoteID
-	if _, mapped := s.profile.Remote(remote); !mapped && strings.HasPrefix(string(remote), "sip:") {
+	if _, mapped := s.profile().Remote(remote); !mapped && strings.HasPrefix(string(remote), "sip:") {
 		if _, err := mcdata.ParseURI(string(remote)); err != nil {
 			return illFormed("recipient.remoteId: %v", err)
 		}
 	}
-	if s.profile.Categories[request.CommunicationCategory] == 0 {
-		return illFormed("communicationCategory: must be one of %v", slices.Sorted(maps.Keys(s.profile.Categories)))
+	if s.profile().Categories[request.CommunicationCategory] == 0 {
+		return illFormed("communicationCategory: must be one of %v", slices.Sorted(maps.Keys(s.profile().Categories)))
 	}
 	if refusal := s.checkAddress(app, request.LocalAppIPAddress.Addr, forbidden); refusal != nil {
 		return refusal

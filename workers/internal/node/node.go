@@ -74,9 +74,10 @@ func Run(ctx context.Context, kind schemas.Kind, profilePath, statePath string, 
 	}
 	plane := tunnel.New(device, tunnel.Config{VirtualPools: profile.UserPlane.VirtualPools, FirstPort: profile.UserPlane.FirstPort, LastPort: profile.UserPlane.LastPort})
 	n := &node{
-		log: log, profile: profile, folder: folder, drivers: &drivers.Set{Profile: profile, Host: host, Plane: plane},
+		log: log, profile: profile, folder: folder, drivers: &drivers.Set{Host: host, Plane: plane},
 		settings: state.Settings{Node: profile.Name, API: fffis.TSapp, Home: profile.HomeDomain, Timers: profile.Timers, Multipath: multipathDomains(profile)},
 	}
+	n.drivers.SetProfile(profile)
 	if kind == schemas.KindOnboard {
 		n.settings.API = fffis.OBapp
 	}
