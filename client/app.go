@@ -16,12 +16,14 @@ type App struct {
 	gateway *Gateway
 	id      fffis.DynamicID
 	events  chan fffis.Event
-	// opening is held for reading from a request for a session until its id is in awaited.
-	opening sync.RWMutex
 
 	mu      sync.Mutex
 	stream  *stream
 	awaited map[fffis.SessionID]chan *fffis.FinalAnswer
+	// opening has the numbers of Open's requests that wait for their response, the oldest first. requests is the last number.
+	opening   []uint64
+	requests  uint64
+	responded sync.Cond
 }
 
 // DynamicID is what Gateway.Resume takes.
@@ -66,12 +68,12 @@ func (a *App) Open(ctx context.Context, request fffis.SessionOpenData) (fffis.Se
 		return fffis.SessionSuccess{}, ErrNotListening
 	}
 	answers := make(chan *fffis.FinalAnswer, 1)
-	a.opening.RLock()
+	responded := a.beginOpening()
 	id, err := a.RequestSession(ctx, request)
 	if err == nil {
 		a.await(id, answers)
 	}
-	a.opening.RUnlock()
+	responded()
 	if err != nil {
 		return fffis.SessionSuccess{}, err
 	}

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"slices"
 	"strings"
 
 	"github.com/frmcs/frmcs/schemas/fffis"
@@ -131,14 +132,33 @@ func (a *App) handToOpen(answer *fffis.FinalAnswer) bool {
 	if answer == nil {
 		return false
 	}
-	// The answer may have overtaken the response that names its session.
-	a.opening.Lock()
+	// The answer may have overtaken the response that names its session. It waits for no other: a busy gateway holds those back.
+	a.mu.Lock()
+	for last := a.requests; a.awaited[answer.SessionID()] == nil && len(a.opening) > 0 && a.opening[0] <= last; {
+		a.responded.Wait()
+	}
+	a.mu.Unlock()
 	answers := a.takeAwaited(answer.SessionID())
-	a.opening.Unlock()
 	if answers != nil {
 		answers <- answer
 	}
 	return answers != nil
+}
+
+func (a *App) beginOpening() (responded func()) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if a.requests++; a.responded.L == nil {
+		a.responded.L = &a.mu
+	}
+	own := a.requests
+	a.opening = append(a.opening, own)
+	return func() {
+		a.mu.Lock()
+		defer a.mu.Unlock()
+		a.opening = slices.DeleteFunc(a.opening, func(number uint64) bool { return number == own })
+		a.responded.Broadcast()
+	}
 }
 
 func (a *App) await(id fffis.SessionID, answers chan *fffis.FinalAnswer) {
