@@ -38,6 +38,8 @@ func (g *Gateway) AwaitService(ctx context.Context, s state.Session) error {
 }
 
 func (g *Gateway) awaitUser(ctx context.Context, s state.Session) (user state.User, crossing state.Crossing, err error) {
+	// From here on the set-up waits for the network.
+	g.d.Gate.Leave(s.ID)
 	err = g.d.Directory.Await(ctx, func() (ok bool) {
 		user, crossing, ok = g.d.Directory.Serving(s.App, s.ID, g.d.MC.Ready)
 		return ok

@@ -22,6 +22,7 @@ const (
 // PublishSession makes the directory, the MC client and the user plane match a session.
 // Only an established session has a tunnel.
 func (g *Gateway) PublishSession(_ context.Context, s state.Session) error {
+	g.d.Gate.Leave(s.ID)
 	switch s.State {
 	case machines.Established:
 		if err := g.d.Plane.Apply(tunnel.ID(s.ID), s.Connection.Tunnel); err != nil {
@@ -47,6 +48,7 @@ func (g *Gateway) HangUp(ctx context.Context, h state.HangUp) error {
 
 // ForgetSession removes the last traces of a session, and reports whether its application has a former user to retire.
 func (g *Gateway) ForgetSession(_ context.Context, s state.Session) (bool, error) {
+	g.d.Gate.Leave(s.ID)
 	g.d.MC.Forget(s.ID, "")
 	g.d.Plane.Remove(tunnel.ID(s.ID))
 	g.d.Directory.RemoveSession(s.ID)

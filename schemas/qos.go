@@ -27,7 +27,12 @@ func (q FiveQI) DSCP() DSCP {
 
 // DSCP follows a category through its priority and its 5QI.
 func (g *Gateway) DSCP(category fffis.CommunicationCategory) DSCP {
-	return cmp.Or(g.FiveQI[g.Categories[category]], DefaultFiveQI).DSCP()
+	return g.PriorityDSCP(g.Categories[category])
+}
+
+// PriorityDSCP follows a priority through its 5QI.
+func (g *Gateway) PriorityDSCP(priority Priority) DSCP {
+	return cmp.Or(g.FiveQI[priority], DefaultFiveQI).DSCP()
 }
 
 // PCF takes QoS requests for the addresses in its networks.

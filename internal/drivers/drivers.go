@@ -5,6 +5,7 @@ import (
 	"context"
 	"sync/atomic"
 
+	"github.com/frmcs/frmcs/internal/admission"
 	"github.com/frmcs/frmcs/internal/bearer"
 	"github.com/frmcs/frmcs/internal/directory"
 	"github.com/frmcs/frmcs/internal/hostnet"
@@ -27,6 +28,7 @@ type Set struct {
 	Host      *hostnet.Host
 	Bearers   map[schemas.RadioName]*bearer.Noted
 	Location  *location.Service
+	Gate      admission.Gate
 	// Multipath is nil unless the profile turns it on.
 	Multipath *mpclient.Client
 	Workflows Workflows

@@ -88,6 +88,17 @@ func (s *Server) openSession(x *exchange) *fffis.Refusal {
 		ID: NewID[fffis.SessionID](), App: app.StaticID, DynamicID: app.dynamicID(), State: machines.Requested, Originator: fffis.LocalApplication,
 		Category: request.CommunicationCategory, Remote: request.Recipient.RemoteID, Local: request.LocalAppIPAddress.Addr,
 	}
+	if err := s.Drivers.Gate.Enter(x.r.Context(), session.ID, s.Drivers.Profile().DSCP(session.Category)); err != nil {
+		x.w.Header().Set("Retry-After", "1")
+		return refuse(http.StatusServiceUnavailable, fffis.MCXEndpointNotReachable, "%v", err)
+	}
+	if refusal = s.startSession(x, app, session); refusal != nil {
+		s.Drivers.Gate.Leave(session.ID)
+	}
+	return refusal
+}
+
+func (s *Server) startSession(x *exchange, app caller, session state.Session) *fffis.Refusal {
 	switch err := s.Drivers.Directory.Admit(session, app.MaxSessions); {
 	case errors.Is(err, directory.ErrUnregistered):
 		return unregistered()

@@ -20,10 +20,10 @@ const offerTimeout = 10 * time.Second
 type sipHandler struct{ *node }
 
 func (h sipHandler) Invited(ctx context.Context, offer mcclient.Offer) (fffis.SessionID, error) {
-	ctx, cancel := context.WithTimeout(ctx, offerTimeout)
-	defer cancel()
 	app, sessions := state.OwnerOf(offer.User), h.drivers.Directory
 	if offer.Data.Replaces {
+		ctx, cancel := context.WithTimeout(ctx, offerTimeout)
+		defer cancel()
 		id, found := sessions.Replaced(app, offer)
 		if !found {
 			h.drivers.MC.Refuse(offer.ID, sip.StatusCallTransactionDoesNotExists, "the session to be replaced is not here")
@@ -32,6 +32,12 @@ func (h sipHandler) Invited(ctx context.Context, offer mcclient.Offer) (fffis.Se
 		return id, h.workflows.Replace(ctx, id, offer)
 	}
 	session := state.Session{ID: api.NewID[fffis.SessionID](), App: app, State: machines.Requested, Originator: fffis.RemoteApplication, Offer: &offer}
+	if err := h.drivers.Gate.Enter(ctx, session.ID, h.drivers.Profile().PriorityDSCP(offer.Priority)); err != nil {
+		h.drivers.MC.Refuse(offer.ID, sip.StatusServiceUnavailable, err.Error())
+		return "", nil
+	}
+	ctx, cancel := context.WithTimeout(ctx, offerTimeout)
+	defer cancel()
 	err := h.folder.CheckRoom()
 	if err == nil {
 		err = sessions.Admit(session, 0)
@@ -40,6 +46,7 @@ func (h sipHandler) Invited(ctx context.Context, offer mcclient.Offer) (fffis.Se
 		err = h.workflows.StartSession(ctx, session)
 	}
 	if err != nil {
+		h.drivers.Gate.Leave(session.ID)
 		h.log.Error("an incoming session was not recorded", "application", app, "error", err)
 		// The engine may have taken the request all the same.
 		h.persist("withdraw a refused session", func(ctx context.Context) error {
