@@ -91,7 +91,7 @@ func (g *Gateway) invite(ctx context.Context, s state.Session, user state.User) 
 	})
 	inside := tunnel.Pair{Near: s.Local, Far: reserved.Virtual}
 	return state.Connection{
-		Tunnel:  tunnel.Spec{PathMTU: path.MTU, DSCP: g.d.Profile().DSCP(s.Category), Inside: inside, Wire: inside, Network: remote.Network},
+		Tunnel:  tunnel.Spec{PathMTU: path.MTU, PathUnit: path.Unit, DSCP: g.d.Profile().DSCP(s.Category), Inside: inside, Wire: inside, Network: remote.Network},
 		NextHop: g.d.Profile().ApplicationNetwork.NextHop(s.Local), Destination: reserved.Virtual,
 	}.WithDialog(dialog), answer, err
 }
@@ -156,7 +156,7 @@ func (g *Gateway) Reinvite(ctx context.Context, m state.Move) (*state.Connection
 	case err != nil:
 		return nil, err
 	}
-	moved.Tunnel.PathMTU = path.MTU
+	moved.Tunnel.PathMTU, moved.Tunnel.PathUnit = path.MTU, path.Unit
 	return g.switchTo(m.Session, moved.WithDialog(dialog))
 }
 
@@ -172,7 +172,7 @@ func (g *Gateway) Replace(ctx context.Context, m state.Move) (*state.Connection,
 		return nil, err
 	}
 	moved := *m.Session.Connection
-	moved.Tunnel.PathMTU, moved.Crossing = fresh.Tunnel.PathMTU, 0
+	moved.Tunnel.PathMTU, moved.Tunnel.PathUnit, moved.Crossing = fresh.Tunnel.PathMTU, fresh.Tunnel.PathUnit, 0
 	return g.switchTo(m.Session, moved.WithDialog(fresh.Dialog))
 }
 

@@ -97,8 +97,8 @@ func (g *Gateway) accept(s state.Session) (*state.Connection, error) {
 		return nil, err
 	}
 	spec := tunnel.Spec{
-		Local: reserved.Local, Peer: offer.Remote.Address, PeerSourcePort: offer.Remote.SourcePort, PathMTU: path.MTU, DSCP: g.d.Profile().DSCP(s.Category),
-		Inside: tunnel.Pair{Near: s.Local, Far: reserved.Virtual}, Network: network.Prefixes,
+		Local: reserved.Local, Peer: offer.Remote.Address, PeerSourcePort: offer.Remote.SourcePort, PathMTU: path.MTU, PathUnit: path.Unit,
+		DSCP: g.d.Profile().DSCP(s.Category), Inside: tunnel.Pair{Near: s.Local, Far: reserved.Virtual}, Network: network.Prefixes,
 	}
 	answer := mcdata.SessionAnswer{Hosts: []netip.Addr{s.Local}}
 	switch {

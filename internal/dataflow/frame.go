@@ -12,6 +12,8 @@ const (
 	MaxFrame = 1150
 	// Headroom is the size of a frame's header, and the space before each packet that a flow delivers.
 	Headroom = 23
+	// MaxWhole is the largest packet that travels in one frame.
+	MaxWhole = MaxFrame - Headroom
 
 	ackDelayUnit = 10 * time.Microsecond
 	// maxAckDelay stands for any longer one too.

@@ -49,7 +49,7 @@ func (p *Path) composeLocked(now time.Time, out *outgoing) (wait time.Duration) 
 	}
 	item, wait := p.takeLocked(now)
 	switch size := len(item.packet); {
-	case size > MaxFrame-Headroom:
+	case size > MaxWhole:
 		p.frameLocked(now, out, firstHalf, item.sequence, item.packet[:size/2])
 		p.frameLocked(now, out, secondHalf, item.sequence, item.packet[size/2:])
 	case size > 0:

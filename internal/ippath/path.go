@@ -27,6 +27,8 @@ type Path struct {
 	Addresses []netip.Addr `json:"addresses"`
 	DNS       []netip.Addr `json:"dns,omitempty"`
 	MTU       int          `json:"mtu"`
+	// Unit is the largest packet that travels in one piece, if that is below the MTU.
+	Unit int `json:"unit,omitempty"`
 	// Table is the routing table of the path, or 0 if the host's own routes apply.
 	Table int `json:"table,omitempty"`
 	// Datapath is a further address from the radio's IPv6 prefix, for multipath (TS 103 765-1 5.3.6).

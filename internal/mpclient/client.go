@@ -47,7 +47,7 @@ type Association struct {
 // Path is how a category's packets leave. It fails if they go straight over a radio.
 func (a Association) Path(category fffis.CommunicationCategory) (ippath.Path, bool) {
 	granted := a.Dataflows[category]
-	return ippath.Path{Interface: a.Device, Addresses: granted.Addresses, DNS: granted.DNS, MTU: dataflow.MTU, Table: table}, granted.Carried()
+	return ippath.Path{Interface: a.Device, Addresses: granted.Addresses, DNS: granted.DNS, MTU: dataflow.MTU, Unit: dataflow.MaxWhole, Table: table}, granted.Carried()
 }
 
 // Plan is an association and its paths, the most preferred first.

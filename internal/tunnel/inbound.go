@@ -100,7 +100,7 @@ func (p *Plane) unwrap(t *tunnel, sender netip.AddrPort, frame []byte) []byte {
 		p.count.wrongAddress.Add(1)
 		return nil
 	}
-	packet.ClampMSS(data, &h, r.wireMTU())
+	packet.ClampMSS(data, &h, r.tcpMTU())
 	if src != h.Src || dst != h.Dst {
 		if data = packet.Rewrite(data, &h, src, dst); data == nil {
 			p.count.malformed.Add(1)

@@ -100,7 +100,7 @@ func (s *sender) forward(buf []byte) {
 		s.refuseSize(data, &h, mtu)
 		return
 	}
-	packet.ClampMSS(data, &h, mtu)
+	packet.ClampMSS(data, &h, mtu-r.wireMTU()+r.tcpMTU())
 	if src != h.Src || dst != h.Dst {
 		if data = packet.Rewrite(data, &h, src, dst); data == nil {
 			count.malformed.Add(1)

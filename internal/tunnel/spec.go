@@ -35,6 +35,8 @@ type Spec struct {
 	// PeerSourcePort is the port that the peer sends from.
 	PeerSourcePort uint16 `json:"peerSourcePort,omitempty"`
 	PathMTU        int    `json:"pathMtu"`
+	// PathUnit is the largest packet that the path carries in one piece, if that is below PathMTU. TCP is held to it.
+	PathUnit int `json:"pathUnit,omitempty"`
 	// DSCP marks the outer packets.
 	DSCP schemas.DSCP `json:"dscp,omitempty"`
 
@@ -49,8 +51,18 @@ type Spec struct {
 
 // wireMTU is the largest packet inside the tunnel. On a narrow path the outer packet is fragmented instead.
 func (s *Spec) wireMTU() int {
-	return max(packet.MinIPv6MTU, s.PathMTU-packet.HeaderLen(s.Local.Addr())-udpHeaderLen-greHeaderLen)
+	return max(packet.MinIPv6MTU, s.PathMTU-s.overhead())
 }
+
+// tcpMTU is the size that TCP's packets inside the tunnel are held to.
+func (s *Spec) tcpMTU() int {
+	if s.PathUnit == 0 {
+		return s.wireMTU()
+	}
+	return min(s.wireMTU(), s.PathUnit-s.overhead())
+}
+
+func (s *Spec) overhead() int { return packet.HeaderLen(s.Local.Addr()) + udpHeaderLen + greHeaderLen }
 
 // admit checks one address of a packet against its end of the session, and returns what replaces it.
 func (s *Spec) admit(addr, want, replacement netip.Addr) (netip.Addr, bool) {
