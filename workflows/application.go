@@ -41,6 +41,7 @@ func runApplication(ctx workflow.Context, start state.Application) (none, error)
 	})
 	onUpdate(ctx, recoveryUpdate, a.recover)
 	a.serveBinding(ctx)
+	show(ctx, a.view)
 
 	for {
 		switch {

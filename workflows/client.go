@@ -3,6 +3,7 @@ package workflows
 import (
 	"context"
 	"errors"
+	"sync"
 
 	"go.temporal.io/api/enums/v1"
 	"go.temporal.io/api/serviceerror"
@@ -21,18 +22,21 @@ type Client struct {
 	temporal  client.Client
 	settings  state.Settings
 	taskQueue string
+	// categories has the application category of each static id, to index its sessions by.
+	categories sync.Map
 }
 
 // NewClient makes the client of one gateway.
 func NewClient(temporal client.Client, settings state.Settings, taskQueue string) *Client {
-	return &Client{temporal, settings, taskQueue}
+	return &Client{temporal: temporal, settings: settings, taskQueue: taskQueue}
 }
 
-func (c *Client) start(ctx context.Context, p procedure, id string, input any) error {
+func (c *Client) start(ctx context.Context, p procedure, id string, found index, input any) error {
 	api := c.settings.API
+	found.node = c.settings.Node
 	_, err := c.temporal.ExecuteWorkflow(ctx, client.StartWorkflowOptions{
 		ID: id, TaskQueue: c.taskQueue, StaticSummary: p.summary(api), WorkflowTaskTimeout: taskTimeout, EnableEagerStart: true,
-		WorkflowIDConflictPolicy: enums.WORKFLOW_ID_CONFLICT_POLICY_USE_EXISTING,
+		WorkflowIDConflictPolicy: enums.WORKFLOW_ID_CONFLICT_POLICY_USE_EXISTING, TypedSearchAttributes: found.attributes(),
 	}, p.at(api).name, input)
 	return err
 }
@@ -85,16 +89,17 @@ func (c *Client) name(p procedure) string               { return p.at(c.settings
 func (c *Client) EnsureGateway(ctx context.Context, apps []fffis.StaticID, transport state.Transport) error {
 	err := command(ctx, c, c.settings.Node, recoveryUpdate, state.Recovery{Settings: c.settings})
 	if state.SessionGone.Caused(err) {
-		return c.start(ctx, gatewayLife, c.settings.Node, state.Gateway{Settings: c.settings, Applications: apps, Transport: transport})
+		return c.start(ctx, gatewayLife, c.settings.Node, index{domain: transport.Serving}, state.Gateway{Settings: c.settings, Applications: apps, Transport: transport})
 	}
 	return err
 }
 
 // EnsureApplication does the same for an application.
 func (c *Client) EnsureApplication(ctx context.Context, traits state.Traits) error {
+	c.categories.Store(traits.ID, traits.Category)
 	err := command(ctx, c, c.application(traits.ID), recoveryUpdate, state.Recovery{Settings: c.settings, Traits: traits})
 	if state.SessionGone.Caused(err) {
-		return c.start(ctx, applicationLife, c.application(traits.ID), newApplication(c.settings, traits))
+		return c.start(ctx, applicationLife, c.application(traits.ID), index{app: traits.ID, category: traits.Category}, newApplication(c.settings, traits))
 	}
 	return err
 }
@@ -192,7 +197,11 @@ func (c *Client) StartSession(ctx context.Context, s state.Session) error {
 	if s.Offer != nil {
 		p = invitation
 	}
-	return c.start(ctx, p, c.session(s.ID), state.SessionTask{Settings: c.settings, Session: s})
+	found := viewOf(&s).index()
+	category, _ := c.categories.Load(s.App)
+	found.category, _ = category.(fffis.AppCategory)
+	found.app = s.App
+	return c.start(ctx, p, c.session(s.ID), found, state.SessionTask{Settings: c.settings, Session: s})
 }
 
 // Answer accepts or rejects an incoming session.

@@ -37,6 +37,7 @@ func runGateway(ctx workflow.Context, start state.Gateway) (none, error) {
 	onSignal(ctx, gatewayLostSignal, func(domain fffis.PLMN) { g.noteLostGateway(ctx, domain) })
 	onUpdate(ctx, triggerUpdate, g.trigger)
 	onUpdate(ctx, recoveryUpdate, g.recover)
+	show(ctx, g.view)
 
 	if !g.Started {
 		g.acquire(ctx, startOfOperation, g.isClosing)

@@ -42,6 +42,7 @@ func runSession(ctx workflow.Context, task state.SessionTask, setUp func(*sessio
 	onUpdate(ctx, followUpdate, s.takeFollow)
 	onUpdate(ctx, movedUpdate, s.takePeerMedia)
 	onUpdate(ctx, replaceUpdate, s.takeReplacement)
+	show(ctx, s.view)
 
 	if s.State == machines.Requested {
 		setUp(s, ctx)

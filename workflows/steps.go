@@ -32,6 +32,7 @@ type none struct{}
 // local runs a short step that does not wait on the network. Cancellation does not skip it, and a
 // failure such as a full disk is retried until it passes.
 func local(ctx workflow.Context, summary string) workflow.Context {
+	showStep(ctx, summary)
 	ctx, _ = workflow.NewDisconnectedContext(ctx)
 	return workflow.WithLocalActivityOptions(ctx, workflow.LocalActivityOptions{
 		Summary: summary, StartToCloseTimeout: 10 * time.Second, ScheduleToCloseTimeout: 365 * 24 * time.Hour,
@@ -77,6 +78,7 @@ func throughCrashes(each time.Duration) attempts { return attempts{100 * time.Mi
 
 // remote waits for a cancelled activity to end, so that the next step never runs beside it.
 func remote(ctx workflow.Context, summary string, a attempts) workflow.Context {
+	showStep(ctx, summary)
 	return workflow.WithActivityOptions(ctx, workflow.ActivityOptions{
 		Summary: summary, StartToCloseTimeout: a.each, HeartbeatTimeout: heartbeatTimeout, WaitForCancellation: true,
 		RetryPolicy: &temporal.RetryPolicy{InitialInterval: a.interval, MaximumInterval: a.interval, BackoffCoefficient: 1, MaximumAttempts: a.repeats + 1},
@@ -113,6 +115,7 @@ func awaitFor(ctx workflow.Context, summary string, limit time.Duration, conditi
 	if condition() || limit <= 0 {
 		return condition()
 	}
+	showStep(ctx, summary)
 	timerCtx, stop := workflow.WithCancel(uncancellable(ctx))
 	defer stop()
 	timer := workflow.NewTimerWithOptions(timerCtx, limit, workflow.TimerOptions{Summary: summary})
@@ -149,7 +152,7 @@ func child[In, Out any](ctx workflow.Context, t title, summary string, interrupt
 	defer done()
 	childCtx = workflow.WithChildOptions(childCtx, workflow.ChildWorkflowOptions{
 		WorkflowID:    fmt.Sprintf("%s.%s.%s-%d", info.WorkflowExecution.ID, t.clause, run[strings.LastIndexByte(run, '-')+1:], info.GetCurrentHistoryLength()),
-		StaticSummary: summary, WorkflowTaskTimeout: taskTimeout, WaitForCancellation: true,
+		StaticSummary: summary, WorkflowTaskTimeout: taskTimeout, WaitForCancellation: true, TypedSearchAttributes: inherited(ctx),
 	})
 	err = workflow.ExecuteChildWorkflow(childCtx, t.name, in).Get(uncancellable(ctx), &out)
 	logFailure(ctx, t.name, err)

@@ -16,13 +16,14 @@ import (
 
 // Traits are the part of an application's profile that its workflows decide by.
 type Traits struct {
-	ID                fffis.StaticID  `json:"staticId"`
-	Tight             bool            `json:"tight,omitempty"`
-	Startup           bool            `json:"startup,omitempty"`
-	Incoming          bool            `json:"incoming,omitempty"`
-	Type              schemas.AppType `json:"type,omitempty"`
-	ApplicableDomains []fffis.PLMN    `json:"applicableDomains,omitempty"`
-	DualMCID          bool            `json:"dualMcId,omitempty"`
+	ID                fffis.StaticID    `json:"staticId"`
+	Category          fffis.AppCategory `json:"appCategory,omitempty"`
+	Tight             bool              `json:"tight,omitempty"`
+	Startup           bool              `json:"startup,omitempty"`
+	Incoming          bool              `json:"incoming,omitempty"`
+	Type              schemas.AppType   `json:"type,omitempty"`
+	ApplicableDomains []fffis.PLMN      `json:"applicableDomains,omitempty"`
+	DualMCID          bool              `json:"dualMcId,omitempty"`
 }
 
 // StreamNumber counts the event streams of an application, so that the loss of an old one is ignored.
