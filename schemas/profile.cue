@@ -102,6 +102,20 @@ import (
 	port: *8480 | #Port
 }
 
+// An external Temporal cluster, for a Trackside Gateway. The SDK's TEMPORAL_* variables override these fields.
+#Cluster: {
+	address?:   #HostPort
+	namespace?: #Text
+	apiKey?:    #Secret
+	tls?: {ca?: #Text, certificate?: #Text, key?: #Text, serverName?: #Text}
+
+	// How long a node may be silent before another of its name takes over.
+	lease: *"10s" | #Duration
+
+	// Has whichever node holds the identity put applicationNetwork.addresses on its own interface.
+	floatingAddresses: *false | bool
+}
+
 #SIPCredentials: {username!: #SIPUser, password!: #Secret}
 
 #MCUser: {
@@ -221,6 +235,7 @@ import (
 
 	// The Temporal UI has no authentication. An empty address turns it off.
 	engine: ui: *"127.0.0.1:8233" | "" | #HostPort
+	engine: cluster?: #Cluster
 	applicationNetwork: {
 		interface!: #Device
 

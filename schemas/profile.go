@@ -197,9 +197,10 @@ type API struct {
 	ACME              *ACME    `json:"acme,omitempty"`
 }
 
-// Engine configures the embedded Temporal server.
+// Engine configures the embedded Temporal server, or names a cluster in its place.
 type Engine struct {
-	UI string `json:"ui"`
+	UI      string   `json:"ui"`
+	Cluster *Cluster `json:"cluster,omitempty"`
 }
 
 // ApplicationNetwork is the network that the gateway shares with its applications.

@@ -103,6 +103,7 @@ func (d *document) checkGateway(g *Gateway) {
 		}
 	}
 	d.checkManagement(g, staticIDs)
+	d.checkCluster(g)
 	d.checkUserPlane(g)
 	d.checkTimers(g.Timers)
 }

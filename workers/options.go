@@ -2,7 +2,14 @@
 // for integrators who build the role into a program of their own.
 package workers
 
-import "log/slog"
+import (
+	"errors"
+	"log/slog"
+)
+
+// ErrSuspend, as the cause with which a gateway's context ends, leaves its operation open.
+// The next process on its state folder, or a standby, resumes the sessions.
+var ErrSuspend = errors.New("the role is suspended")
 
 // Options say where a role finds its profile and keeps its state.
 type Options struct {
@@ -10,6 +17,8 @@ type Options struct {
 	Profile string
 	// State is a node's state folder, which is made if it is missing. A Service Domain has none.
 	State string
+	// Monitor is where /healthz, /readyz and /metrics are served, as host:port. Empty serves none.
+	Monitor string
 	// Log defaults to slog.Default.
 	Log *slog.Logger
 }

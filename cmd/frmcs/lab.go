@@ -20,8 +20,11 @@ import (
 	"github.com/frmcs/frmcs/internal/lab/bench"
 	"github.com/frmcs/frmcs/internal/lab/control"
 	"github.com/frmcs/frmcs/internal/lab/manifest"
+	"github.com/frmcs/frmcs/schemas"
 	"github.com/frmcs/frmcs/schemas/fffis"
 )
+
+const captureHelp = "write all packets between the nodes to this file, for Wireshark"
 
 func labCommand() *cobra.Command {
 	named := func(run func(*lab.Lab, context.Context, string) error) labAction {
@@ -33,8 +36,9 @@ func labCommand() *cobra.Command {
 	return cli.Group("lab", "Run the roles in network namespaces, with simulated radios", upCommand(), superviseCommand(), execCommand(), crossCommand(), moveCommand(), shapeCommand(),
 		inLab("kill NODE", "Send a role SIGKILL", cobra.ExactArgs(1), named((*lab.Lab).Kill)),
 		inLab("stop NODE", "Send a role SIGTERM, and wait for it to close", cobra.ExactArgs(1), named((*lab.Lab).Stop)),
+		inLab("suspend NODE", "Send a role SIGUSR2, so that it exits with its sessions open", cobra.ExactArgs(1), named((*lab.Lab).Suspend)),
 		inLab("start NODE", "Start a role again on its state", cobra.ExactArgs(1), named((*lab.Lab).Start)),
-		inLab("cut LINK", "Silently drop everything on radio-1, radio-2 or wifi, all queries to dns, or all calls to the train's engine", cobra.ExactArgs(1), link(true)),
+		inLab("cut LINK", "Silently drop everything on radio-1, radio-2 or wifi, all queries to dns, or all calls to the train's engine or to engine-NODE", cobra.ExactArgs(1), link(true)),
 		inLab("restore LINK", "Undo cut", cobra.ExactArgs(1), link(false)),
 		inLab("coverage PLMN|wifi on|off", "Give or take away a domain's radio coverage, or the Wi-Fi's", cobra.ExactArgs(2), func(ctx context.Context, l *lab.Lab, args []string) error {
 			if args[1] != "on" && args[1] != "off" {
@@ -86,6 +90,10 @@ func benchFlags(cmd *cobra.Command) *bench.Options {
 	cmd.Flags().BoolVar(&o.WiFi, "wifi", false, "give the train a third link, outside FRMCS")
 	cmd.Flags().StringSliceVar(&o.Cut, "cut", nil, "a link that is cut from the start")
 	cmd.Flags().StringVar(&o.Program, "program", "", "run the roles from this program, which takes the same arguments")
+	cmd.Flags().StringVar(&o.Capture, "pcap", "", captureHelp)
+	cmd.Flags().StringVar(&o.Temporal, "temporal", "", "have the Trackside Gateways use the Temporal cluster at this host:port of the machine")
+	cmd.Flags().DurationVar(&o.Lease, "lease", schemas.DefaultLease, "with --temporal: how long a node may be silent before it loses its identity")
+	cmd.Flags().BoolVar(&o.Standby, "standby", false, "with --temporal: add standby-a, which can take over from trackside-a")
 	return &o
 }
 

@@ -81,8 +81,9 @@ func (p *play) bind(name, how string) (app *lab.App) {
 	return app
 }
 
-// Run plays a scenario. With keep, the lab then stays up until ctx ends. A failed run leaves its folder for its logs.
-func Run(ctx context.Context, name string, keep bool, out io.Writer) error {
+// Run plays a scenario. With keep, the lab then stays up until ctx ends. capture, if set, names a pcap file.
+// A failed run leaves its folder for its logs.
+func Run(ctx context.Context, name string, keep bool, capture string, out io.Writer) error {
 	s, known := scenarios[name]
 	if !known {
 		return fmt.Errorf("there is no scenario %q; there are %v", name, Names())
@@ -98,7 +99,7 @@ func Run(ctx context.Context, name string, keep bool, out io.Writer) error {
 	p := &play{ctx: ctx, out: out, began: time.Now()}
 	var supervisor *lab.Supervisor
 	p.step(s.opening, func(ctx context.Context) (_ string, err error) {
-		p.lab, supervisor, err = lab.Launch(ctx, binary, dir, s.labFlags...)
+		p.lab, supervisor, err = lab.Launch(ctx, binary, dir, append([]string{"--pcap", capture}, s.labFlags...)...)
 		return "", err
 	})
 	if p.err != nil {

@@ -81,8 +81,15 @@ func (l *Lab) Kill(ctx context.Context, node string) error {
 }
 
 // Stop sends a node SIGTERM, and fails unless it then exits with 0.
-func (l *Lab) Stop(ctx context.Context, node string) error {
-	response, err := l.Do(ctx, control.Request{Operation: control.Stop, Name: node})
+func (l *Lab) Stop(ctx context.Context, node string) error { return l.end(ctx, control.Stop, node) }
+
+// Suspend does the same with SIGUSR2, which leaves the node's sessions open.
+func (l *Lab) Suspend(ctx context.Context, node string) error {
+	return l.end(ctx, control.Suspend, node)
+}
+
+func (l *Lab) end(ctx context.Context, how control.Operation, node string) error {
+	response, err := l.Do(ctx, control.Request{Operation: how, Name: node})
 	if err == nil && response.ExitCode != 0 {
 		return fmt.Errorf("%s exited with code %d", node, response.ExitCode)
 	}

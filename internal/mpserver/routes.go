@@ -156,6 +156,11 @@ func (s *Server) release(w http.ResponseWriter, r *http.Request, client string) 
 }
 
 func (s *Server) status(w http.ResponseWriter, _ *http.Request) error {
+	return reply(w, http.StatusOK, s.Status())
+}
+
+// Status is the gateway's state.
+func (s *Server) Status() operator.MultipathStatus {
 	status := operator.MultipathStatus{Node: s.profile.Name, Clients: []operator.MultipathClient{}, Counters: map[string]uint64{
 		"datapathsRefused": s.refused.Load(), "packetsWithWrongAddress": s.wrongAddress.Load(), "packetsWithoutDataflow": s.noDataflow.Load(),
 	}}
@@ -170,5 +175,5 @@ func (s *Server) status(w http.ResponseWriter, _ *http.Request) error {
 		status.Clients = append(status.Clients, entry)
 	}
 	s.changing.Unlock()
-	return reply(w, http.StatusOK, status)
+	return status
 }

@@ -18,6 +18,7 @@ import (
 	"github.com/frmcs/frmcs/internal/idms"
 	"github.com/frmcs/frmcs/internal/ippath"
 	"github.com/frmcs/frmcs/internal/mcserver"
+	"github.com/frmcs/frmcs/internal/monitor"
 	"github.com/frmcs/frmcs/internal/n5"
 	"github.com/frmcs/frmcs/internal/secret"
 	"github.com/frmcs/frmcs/internal/sipnet"
@@ -31,13 +32,18 @@ func Run(ctx context.Context, options workers.Options) error {
 	if err != nil {
 		return err
 	}
-	if err := run(ctx, profile, options.Logger()); err != nil {
+	watch, err := monitor.Start(options.Monitor, options.Logger())
+	if err != nil {
+		return err
+	}
+	defer watch.Close()
+	if err := run(ctx, profile, watch, options.Logger()); err != nil {
 		return fmt.Errorf("%s: %w", options.Profile, err)
 	}
 	return nil
 }
 
-func run(ctx context.Context, profile *schemas.Domain, log *slog.Logger) error {
+func run(ctx context.Context, profile *schemas.Domain, watch *monitor.Monitor, log *slog.Logger) error {
 	own, err := certificate.Load(profile.Certificate, profile.Key)
 	if err != nil {
 		return err
@@ -80,6 +86,7 @@ func run(ctx context.Context, profile *schemas.Domain, log *slog.Logger) error {
 	}
 	defer web.Close()
 	log.Info("the Service Domain is running", "realm", profile.Realm)
+	watch.Serve(monitor.Subject{Sample: func(s *monitor.Samples) { sample(s, server.Status()) }})
 	if err := web.ServeTLS(listener, "", ""); ctx.Err() == nil {
 		return err
 	}

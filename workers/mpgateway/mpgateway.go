@@ -14,6 +14,7 @@ import (
 	"github.com/frmcs/frmcs/internal/certificate"
 	"github.com/frmcs/frmcs/internal/dataflow"
 	"github.com/frmcs/frmcs/internal/hostnet"
+	"github.com/frmcs/frmcs/internal/monitor"
 	"github.com/frmcs/frmcs/internal/mpserver"
 	"github.com/frmcs/frmcs/internal/statedir"
 	"github.com/frmcs/frmcs/schemas"
@@ -39,6 +40,11 @@ func Run(ctx context.Context, options workers.Options) error {
 	}
 	defer folder.Close()
 	log := options.Logger()
+	watch, err := monitor.Start(options.Monitor, log)
+	if err != nil {
+		return err
+	}
+	defer watch.Close()
 	if err := prepareMPTCP(profile, log); err != nil {
 		return err
 	}
@@ -66,6 +72,7 @@ func Run(ctx context.Context, options workers.Options) error {
 	}
 	context.AfterFunc(ctx, func() { _ = web.Close() })
 	log.Info("the Multipath Gateway is running", "listen", profile.Listen)
+	watch.Serve(monitor.Subject{Sample: func(s *monitor.Samples) { s.MultipathGateway(server.Status()) }})
 	if err := web.ServeTLS(netutil.LimitListener(listener, maxConnections), "", ""); ctx.Err() == nil {
 		return err
 	}

@@ -12,5 +12,5 @@ import (
 // Run does Start of Operation, or resumes after a crash, and serves OBapp. When ctx ends it does Close of Operation.
 // It needs Linux and CAP_NET_ADMIN, and one network namespace holds one gateway.
 func Run(ctx context.Context, options workers.Options) error {
-	return node.Run(ctx, schemas.KindOnboard, options.Profile, options.State, options.Logger())
+	return node.Run(ctx, schemas.KindOnboard, options)
 }

@@ -12,5 +12,5 @@ import (
 // Run serves TSapp, and resumes after a crash. When ctx ends it deregisters the applications (6.3.1.3).
 // It needs Linux and CAP_NET_ADMIN, and one network namespace holds one gateway.
 func Run(ctx context.Context, options workers.Options) error {
-	return node.Run(ctx, schemas.KindTrackside, options.Profile, options.State, options.Logger())
+	return node.Run(ctx, schemas.KindTrackside, options)
 }

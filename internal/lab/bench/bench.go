@@ -58,6 +58,12 @@ type Options struct {
 	Cut []string
 	// Program runs the roles in place of this one.
 	Program string
+	// Capture is the path of a pcap file to write.
+	Capture string
+	// Temporal is the address of a cluster for the Trackside Gateways. Standby adds a second host for the one at home.
+	Temporal string
+	Lease    time.Duration
+	Standby  bool
 }
 
 type bench struct {
@@ -86,6 +92,9 @@ func Run(ctx context.Context, options Options, ready func(*manifest.Manifest)) e
 	if !slices.Contains([]string{"quic", "mptcp", "tunnel", "none", MultipathOff}, options.Multipath) {
 		return fmt.Errorf("--multipath is quic, mptcp, tunnel, none or off, not %q", options.Multipath)
 	}
+	if options.Standby && options.Temporal == "" {
+		return errors.New("--standby needs --temporal")
+	}
 	folder, err := lockFolder(&options.Dir)
 	if err != nil {
 		return err
@@ -98,7 +107,7 @@ func Run(ctx context.Context, options Options, ready func(*manifest.Manifest)) e
 	defer end()
 	defer b.stopNodes()
 	defer os.Remove(b.path(manifest.FileName))
-	for _, step := range []func() error{b.buildTopology, b.installHardware, b.prepareLinks, b.writeFiles, b.servePKI, b.serveCores, b.describe} {
+	for _, step := range []func() error{b.buildTopology, b.installHardware, b.prepareLinks, b.writeFiles, b.servePKI, b.serveCores, b.describe, b.joinCluster, b.forwardMonitors, b.capture} {
 		if err := step(); err != nil {
 			return err
 		}
@@ -194,6 +203,10 @@ func (b *bench) installHardware() (err error) {
 // stopNodes lets the train close first, while its peers are still there.
 func (b *bench) stopNodes() {
 	deadline := time.After(closingTime)
+	if standby := b.nodes[standbyNode]; standby != nil {
+		// It would take over.
+		_, _ = standby.end(syscall.SIGKILL)
+	}
 	for _, names := range [][]string{b.gateways()[:1], b.gateways()[1:]} {
 		var closing sync.WaitGroup
 		for _, name := range names {

@@ -1,8 +1,10 @@
 package bench
 
 import (
+	"cmp"
 	"errors"
 	"maps"
+	"strings"
 	"time"
 
 	"github.com/google/nftables"
@@ -37,16 +39,19 @@ func (b *bench) prepareLinks() error {
 func (b *bench) cut(link string, cut bool) error {
 	links := maps.Clone(b.shapers)
 	links[dnsLink], links[engineLink] = nil, nil
+	for _, name := range b.engineUsers() {
+		links[engineLink+"-"+name] = nil
+	}
 	if _, err := manifest.Lookup("link", links, link); err != nil {
 		return err
 	}
-	if link == engineLink {
-		return b.hosts[onboardNode].do(func() error { return cutEngine(cut) })
+	if name, isEngine := strings.CutPrefix(link, engineLink); isEngine {
+		return b.hosts[cmp.Or(strings.TrimPrefix(name, "-"), onboardNode)].do(func() error { return cutEngine(cut) })
 	}
 	return b.air.change(func() { b.air.cut[link] = cut })
 }
 
-// cutEngine drops what the current host sends to itself, but for the forwarded API.
+// cutEngine drops what the current host sends to itself, but for the forwarded API and monitor.
 func cutEngine(cut bool) error {
 	conn, err := nftables.New()
 	if err != nil {
@@ -54,8 +59,10 @@ func cutEngine(cut bool) error {
 	}
 	table := nft.NewTable(conn, "lab")
 	if cut {
-		table.Input(nft.In("lo"), nft.FromPort(apiPort), nft.Accept)
-		table.Input(nft.In("lo"), nft.ToPort(apiPort), nft.Accept)
+		for _, port := range []uint16{apiPort, monitorPort} {
+			table.Input(nft.In("lo"), nft.FromPort(port), nft.Accept)
+			table.Input(nft.In("lo"), nft.ToPort(port), nft.Accept)
+		}
 		table.Input(nft.In("lo"), nft.To(hostnet.HostPrefix(loopback)), nft.Drop)
 	}
 	return table.Commit()

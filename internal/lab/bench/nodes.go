@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"maps"
 	"net"
 	"net/netip"
@@ -52,7 +51,7 @@ func (b *bench) describe() error {
 	}
 	for _, name := range b.gateways() {
 		role, _, _ := strings.Cut(name, "-")
-		api, apiErr := b.forward(b.hosts[name], apiPort)
+		api, apiErr := b.forwardAPI(name)
 		ui, uiErr := b.forward(b.hosts[name], uiPort)
 		if err := errors.Join(apiErr, uiErr); err != nil {
 			return err
@@ -97,42 +96,14 @@ func (n *namespace) dial(network, address string) (conn net.Conn, err error) {
 	return conn, err
 }
 
-// forward is the lab's only link to the machine's own network: a loopback port that leads to one on a host.
-func (b *bench) forward(host *namespace, port uint16) (string, error) {
-	listener, err := net.Listen("tcp", netip.AddrPortFrom(loopback, 0).String())
-	if err != nil {
-		return "", err
-	}
-	context.AfterFunc(b.life, func() { _ = listener.Close() })
-	go func() {
-		for {
-			outer, err := listener.Accept()
-			if err != nil {
-				return
-			}
-			go relay(outer, host, port)
-		}
-	}()
-	return listener.Addr().String(), nil
-}
-
-func relay(outer net.Conn, host *namespace, port uint16) {
-	defer outer.Close()
-	inner, err := host.dial("tcp", netip.AddrPortFrom(loopback, port).String())
-	if err != nil {
-		return
-	}
-	go func() {
-		_, _ = io.Copy(inner, outer)
-		_ = inner.Close()
-	}()
-	_, _ = io.Copy(outer, inner)
-}
-
 // startNodes starts the domains first, so that no gateway wastes an attempt.
 func (b *bench) startNodes(ctx context.Context) error {
 	domains := slices.Concat(slices.Collect(maps.Keys(b.manifest.Domains)), slices.Collect(maps.Keys(b.manifest.MultipathGateways)))
-	for _, names := range [][]string{domains, b.gateways()} {
+	stages := [][]string{domains, b.gateways()}
+	if b.options.Standby {
+		stages = append(stages, []string{standbyNode})
+	}
+	for _, names := range stages {
 		group, ctx := errgroup.WithContext(ctx)
 		for _, name := range names {
 			group.Go(func() error { return b.startNode(ctx, b.nodes[name], true) })
@@ -184,6 +155,9 @@ func (b *bench) startNode(ctx context.Context, n *node, needsService bool) error
 func (b *bench) probeOf(name string) (func(context.Context) (answers, serves bool), error) {
 	if _, isGateway := b.manifest.Gateways[name]; !isGateway {
 		port := uint16(multipathPort)
+		if name == standbyNode {
+			port = monitorPort
+		}
 		if _, isDomain := b.manifest.Domains[name]; isDomain {
 			port = apiPort
 		}

@@ -63,7 +63,7 @@ func (p *process) exitCode() int {
 // node is one role of the product.
 type node struct {
 	name, log string
-	args      []string
+	args, env []string
 
 	mu      sync.Mutex
 	process *process
@@ -91,7 +91,7 @@ func (n *node) launch(host *namespace, program string) (*process, error) {
 	}
 	defer log.Close()
 	cmd := exec.Command(cmp.Or(program, self), n.args...)
-	cmd.Stdout, cmd.Stderr = log, log
+	cmd.Env, cmd.Stdout, cmd.Stderr = n.env, log, log
 	n.process, err = host.start(cmd)
 	return n.process, err
 }

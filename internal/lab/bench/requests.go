@@ -53,7 +53,7 @@ func (b *bench) serveRequest(conn *control.Conn) {
 	switch request.Operation {
 	case control.Exec, control.Dial, control.Listen, control.ListenPacket:
 		response, results, err = b.onHost(conn, request, files)
-	case control.Kill, control.Stop, control.Start:
+	case control.Kill, control.Stop, control.Suspend, control.Freeze, control.Thaw, control.Start:
 		response.ExitCode, err = b.onNode(request)
 	case control.Cut, control.Restore:
 		err = b.cut(request.Name, request.Operation == control.Cut)
@@ -131,6 +131,14 @@ func (b *bench) onNode(request control.Request) (exitCode int, err error) {
 		return 0, err
 	case request.Operation == control.Stop:
 		return n.end(syscall.SIGTERM)
+	case request.Operation == control.Suspend:
+		return n.end(syscall.SIGUSR2)
+	case request.Operation == control.Freeze:
+		n.current().signal(syscall.SIGSTOP)
+		return 0, nil
+	case request.Operation == control.Thaw:
+		n.current().signal(syscall.SIGCONT)
+		return 0, nil
 	}
 	return 0, b.startNode(b.life, n, false)
 }

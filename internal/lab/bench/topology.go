@@ -16,6 +16,9 @@ func (b *bench) buildTopology() error {
 	for _, a := range b.apps {
 		names = append(names, a.Name)
 	}
+	if b.options.Standby {
+		names = append(names, standbyNode, switchHost)
+	}
 	for _, name := range names {
 		host, err := newNamespace()
 		if err != nil {
@@ -83,10 +86,14 @@ func (b *bench) buildWiFi() error {
 func (b *bench) buildApplicationNetworks() error {
 	var faults []error
 	for _, gateway := range b.gateways() {
-		faults = append(faults, b.hosts[gateway].addBridge(lanBridge, lanOf(gateway).host(routerHost)))
+		if b.hasStandby(gateway) {
+			faults = append(faults, b.buildSharedNetwork())
+		} else {
+			faults = append(faults, b.hosts[gateway].addBridge(lanBridge, lanOf(gateway).host(routerHost)))
+		}
 	}
 	connect := func(gateway, host string, own addresses) error {
-		return b.hosts[gateway].attach(lanBridge, host, b.hosts[host], own, lanOf(gateway).host(routerHost))
+		return b.bridgeOf(gateway).attach(lanBridge, host, b.hosts[host], own, lanOf(gateway).host(routerHost))
 	}
 	for _, a := range b.apps {
 		faults = append(faults, connect(a.gateway, a.Name, a.Addresses()))

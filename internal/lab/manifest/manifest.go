@@ -26,6 +26,8 @@ type Manifest struct {
 	Networks map[string]Network `json:"networks"`
 	// MultipathGateways have the control link as their API, and no UI.
 	MultipathGateways map[string]Gateway `json:"multipathGateways"`
+	// Monitors has the root URL of each node's health endpoints and metrics.
+	Monitors map[string]string `json:"monitors"`
 	// Operator may use every gateway's operator API.
 	Operator Identity `json:"operator"`
 }

@@ -110,7 +110,10 @@ func describeTransitions(transitions state.Transitions) []operator.Transition {
 	return list
 }
 
-func (s *Server) status(x *exchange) *fffis.Refusal {
+func (s *Server) status(x *exchange) *fffis.Refusal { return reply(x, http.StatusOK, s.Status()) }
+
+// Status is the gateway's state.
+func (s *Server) Status() operator.Status {
 	transport, transitions := s.Drivers.Directory.Transport()
 	packets, sip := s.Drivers.Plane.Counters(), s.Drivers.MC.Counters()
 	status := operator.Status{
@@ -138,7 +141,7 @@ func (s *Server) status(x *exchange) *fffis.Refusal {
 	for _, id := range s.profile().HostedIDs() {
 		status.Applications = append(status.Applications, s.describeApplication(id))
 	}
-	return reply(x, http.StatusOK, status)
+	return status
 }
 
 func (s *Server) describeApplication(id fffis.StaticID) operator.Application {

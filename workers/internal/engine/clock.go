@@ -27,7 +27,7 @@ func (e *Engine) FollowClock(ctx context.Context) error {
 		}
 		since = now
 		e.log.Warn("the clock has stepped", "by", step.Round(time.Millisecond).String())
-		if step > 0 {
+		if step > 0 || e.server == nil {
 			continue
 		}
 		err := e.server.Stop()

@@ -1,5 +1,5 @@
-// Package engine runs the Temporal server and its UI inside a gateway's process. It is the only
-// package that imports them, which keeps every other package quick to build.
+// Package engine runs the Temporal server and its UI inside a gateway's process, or connects to a cluster. It is the only
+// package that imports the server, which keeps every other package quick to build.
 package engine
 
 import (
@@ -10,8 +10,10 @@ import (
 	"log/slog"
 	"net"
 	"net/netip"
+	"sync"
 	"time"
 
+	"go.temporal.io/api/serviceerror"
 	"go.temporal.io/sdk/client"
 	sdklog "go.temporal.io/sdk/log"
 	"go.temporal.io/server/common/authorization"
@@ -33,9 +35,11 @@ const (
 	startTime = time.Minute
 )
 
-// Engine is a running server with a client.
+// Engine is a client, with its server unless that is a cluster.
 type Engine struct {
 	Client client.Client
+	// Disconnect closes the client, so that this process records nothing more, as if it had crashed.
+	Disconnect func()
 	// UI is the address of the Temporal UI, or empty.
 	UI     string
 	stopUI func()
@@ -52,7 +56,7 @@ var services = []primitives.ServiceName{primitives.FrontendService, primitives.H
 
 // Start opens or creates the database and starts the server. An empty uiAddress turns the UI off.
 func Start(ctx context.Context, databasePath, uiAddress string, log *slog.Logger) (_ *Engine, err error) {
-	e := &Engine{stopUI: func() {}, log: log, databasePath: databasePath}
+	e := &Engine{Disconnect: func() {}, stopUI: func() {}, log: log, databasePath: databasePath}
 	if e.addresses, err = freeAddresses(loopback, len(services)); err != nil {
 		return nil, err
 	}
@@ -60,7 +64,9 @@ func Start(ctx context.Context, databasePath, uiAddress string, log *slog.Logger
 		return nil, fmt.Errorf("start the engine on %s: %w", databasePath, err)
 	}
 	frontend := e.addresses[0].String()
-	e.Client, err = dial(ctx, frontend, log)
+	if e.Client, err = dial(ctx, frontend, log); err == nil {
+		e.Disconnect = sync.OnceFunc(e.Client.Close)
+	}
 	if err == nil && uiAddress != "" {
 		err = e.startUI(uiAddress, frontend)
 	}
@@ -81,12 +87,12 @@ func (e *Engine) serve(ctx context.Context, stepBack time.Duration) error {
 			e.log.Warn("the engine's timers are set back to the clock", "by", step.String())
 		}
 		if err == nil && e.server == nil {
-			return expireOrphans(ctx, tx)
+			return errors.Join(expireOrphans(ctx, tx), nameSearchAttributes(ctx, tx))
 		}
 		return err
 	})
 	if err != nil {
-		return fmt.Errorf("prepare its timers: %w", err)
+		return fmt.Errorf("prepare its records: %w", err)
 	}
 	frontend := e.addresses[0].String()
 	settings := serverConfig(store, frontend)
@@ -122,11 +128,23 @@ func dial(ctx context.Context, frontend string, log *slog.Logger) (client.Client
 	}
 }
 
+// Probe fails if the embedded server cannot read its database. A cluster is not this process's to mend.
+func (e *Engine) Probe(ctx context.Context) error {
+	if e.databasePath == "" {
+		return nil
+	}
+	_, err := e.Client.DescribeWorkflowExecution(ctx, "health.probe.none", "")
+	if _, answered := errors.AsType[*serviceerror.NotFound](err); answered || err == nil {
+		return nil
+	}
+	return fmt.Errorf("the engine does not answer: %w", err)
+}
+
 // Close stops the UI and the server. It gives the server little time: all that matters is on disk already.
 func (e *Engine) Close() error {
 	e.stopUI()
-	if e.Client != nil {
-		e.Client.Close()
+	if e.Disconnect(); e.server == nil {
+		return nil
 	}
 	stopped := make(chan error, 1)
 	go func() { stopped <- e.server.Stop() }()

@@ -3,11 +3,7 @@ package node
 
 import (
 	"context"
-	"crypto/tls"
-	"errors"
 	"fmt"
-	"log/slog"
-	"runtime/debug"
 	"sync"
 	"time"
 
@@ -18,15 +14,12 @@ import (
 	"github.com/frmcs/frmcs/internal/audit"
 	"github.com/frmcs/frmcs/internal/directory"
 	"github.com/frmcs/frmcs/internal/drivers"
-	"github.com/frmcs/frmcs/internal/hostnet"
 	"github.com/frmcs/frmcs/internal/mcclient"
+	"github.com/frmcs/frmcs/internal/monitor"
 	"github.com/frmcs/frmcs/internal/state"
-	"github.com/frmcs/frmcs/internal/statedir"
-	"github.com/frmcs/frmcs/internal/tunnel"
-	"github.com/frmcs/frmcs/schemas"
-	"github.com/frmcs/frmcs/schemas/fffis"
 	"github.com/frmcs/frmcs/workers/internal/api"
 	"github.com/frmcs/frmcs/workers/internal/engine"
+	"github.com/frmcs/frmcs/workers/internal/identity"
 	"github.com/frmcs/frmcs/workflows"
 )
 
@@ -34,12 +27,12 @@ import (
 const closingAllowance = time.Minute
 
 type node struct {
+	*process
 	// life outlasts the caller's context, because Close of Operation still needs the drivers.
-	life       context.Context
-	log        *slog.Logger
-	profile    *schemas.Gateway
+	life context.Context
+	// term is nil with the embedded engine.
+	term       *identity.Term
 	settings   state.Settings
-	folder     *statedir.Dir
 	operation  *operation
 	workflows  *workflows.Client
 	drivers    *drivers.Set
@@ -47,55 +40,23 @@ type node struct {
 	cells      cells
 }
 
-// Run runs a gateway until ctx ends, and then closes its operation.
-func Run(ctx context.Context, kind schemas.Kind, profilePath, statePath string, log *slog.Logger) error {
-	profile, err := schemas.LoadGateway(profilePath, kind)
-	if err != nil {
-		return err
-	}
-	security, err := api.TLS(profile.API)
-	if err == nil {
-		err = checkReferences(profile)
-	}
-	if err != nil {
-		return fmt.Errorf("%s: %w", profilePath, err)
-	}
-	folder, err := statedir.Open(statePath, statedir.Manifest{Role: string(kind), Node: profile.Name, EngineSchema: engine.Schema})
-	if err != nil {
-		return err
-	}
-	defer folder.Close()
-	if err := folder.CheckRoom(); err != nil {
-		return fmt.Errorf("%s: %w: free some space, or start on another folder", statePath, err)
-	}
-	host, device, err := hostnet.Open(profile)
-	if err != nil {
-		return err
-	}
-	plane := tunnel.New(device, tunnel.Config{VirtualPools: profile.UserPlane.VirtualPools, FirstPort: profile.UserPlane.FirstPort, LastPort: profile.UserPlane.LastPort})
-	n := &node{
-		log: log, profile: profile, folder: folder, drivers: &drivers.Set{Host: host, Plane: plane},
-		settings: state.Settings{Node: profile.Name, API: fffis.TSapp, Home: profile.HomeDomain, Timers: profile.Timers, Multipath: multipathDomains(profile)},
-	}
-	n.drivers.SetProfile(profile)
-	if kind == schemas.KindOnboard {
-		n.settings.API = fffis.OBapp
-	}
-	return errors.Join(n.run(ctx, security), plane.Close(), host.Close())
-}
-
-func (n *node) run(ctx context.Context, security *tls.Config) error {
-	life, end := context.WithCancel(context.WithoutCancel(ctx))
-	defer n.background.Wait()
-	defer end()
-	n.life = life
+func (n *node) runEmbedded(ctx context.Context) error {
 	if err := n.readState(ctx); err != nil {
 		return err
 	}
+	life := context.WithoutCancel(ctx)
 	temporal, err := engine.Start(life, n.folder.Path(databaseFile), n.profile.Engine.UI, n.log)
 	if err != nil {
 		return err
 	}
+	return n.run(ctx, life, temporal)
+}
+
+// run closes the engine when it returns.
+func (n *node) run(ctx, life context.Context, temporal *engine.Engine) error {
+	life, end := context.WithCancel(life)
+	n.life = life
+	defer n.background.Wait()
 	defer temporal.Close()
 	defer end()
 	if err := n.openOperation(temporal.Client); err != nil {
@@ -119,17 +80,25 @@ func (n *node) run(ctx context.Context, security *tls.Config) error {
 
 	trail := audit.New(n.folder.Path("audit.log"))
 	defer trail.Close()
-	server, err := api.Start(api.Config{API: n.settings.API, Drivers: n.drivers, Workflows: n.workflows, Audit: trail, Log: n.log, CheckRoom: n.folder.CheckRoom, Persist: n.persist}, security)
+	server, err := api.Start(api.Config{API: n.settings.API, Drivers: n.drivers, Workflows: n.workflows, Audit: trail, Log: n.log, CheckRoom: n.folder.CheckRoom, Persist: n.persist}, n.security)
 	if err != nil {
 		return err
 	}
 	defer server.Close()
 	defer n.drivers.Directory.Close()
 	n.log.Info("the gateway is running", "api", n.profile.API.Listen, "ui", temporal.UI)
+	n.monitor.Serve(monitor.Subject{Sample: func(s *monitor.Samples) { s.Gateway(server.Status()) }, Probe: temporal.Probe})
 
 	if err := temporal.FollowClock(ctx); err != nil {
 		return err
 	}
+	if suspended(ctx) {
+		// What the drivers do as they close must not reach the workflows.
+		temporal.Disconnect()
+		n.log.Info("the operation is left open", "reason", context.Cause(ctx).Error())
+		return nil
+	}
+	n.monitor.Enter(monitor.Closing, "")
 	return n.closeOperation()
 }
 
@@ -144,12 +113,8 @@ func (n *node) startDrivers() (err error) {
 }
 
 func (n *node) newWorker(temporal *engine.Engine) worker.Worker {
-	// The SDK would otherwise hash the whole binary, which takes half a second of each start.
-	if build, ok := debug.ReadBuildInfo(); ok {
-		worker.SetBinaryChecksum(build.Main.Path + "@" + build.Main.Version)
-	}
 	w := worker.New(temporal.Client, n.operation.TaskQueue, worker.Options{
-		Interceptors: []interceptor.WorkerInterceptor{activities.Interceptor(n.drivers.Directory.Recovered()), activities.StepLog(n.log)},
+		Interceptors: []interceptor.WorkerInterceptor{activities.Interceptor(n.drivers.Directory.Recovered()), activities.StepLog(n.log), activities.StepTimer(n.monitor.Step)},
 		// A task for the process before a restart goes to this one after this long.
 		StickyScheduleToStartTimeout: time.Second,
 		// A busy processor must not pass for a workflow that hangs.

@@ -15,7 +15,6 @@ import (
 	"github.com/frmcs/frmcs/internal/directory"
 	"github.com/frmcs/frmcs/internal/hostnet"
 	"github.com/frmcs/frmcs/internal/state"
-	"github.com/frmcs/frmcs/internal/statedir"
 	"github.com/frmcs/frmcs/machines"
 	"github.com/frmcs/frmcs/schemas"
 	"github.com/frmcs/frmcs/schemas/fffis"
@@ -24,7 +23,7 @@ import (
 
 const recoveriesAtOnce = 16
 
-// record is operation.json: what decides at the next start whether the workflows can go on.
+// record is operation.json or, with a cluster, part of the identity: what decides at the next start whether the workflows can go on.
 type record struct {
 	// Open is set from Start of Operation until Close of Operation begins.
 	Open        bool   `json:"open"`
@@ -38,8 +37,9 @@ type record struct {
 }
 
 type operation struct {
-	path string
-	mu   sync.Mutex
+	// store returns once the record is durable.
+	store func([]byte) error
+	mu    sync.Mutex
 	record
 }
 
@@ -49,7 +49,7 @@ func (o *operation) change(edit func(*record)) error {
 	edit(&o.record)
 	data, err := json.Marshal(o.record)
 	if err == nil {
-		err = statedir.WriteFile(o.path, data)
+		err = o.store(data)
 	}
 	return err
 }
@@ -91,11 +91,14 @@ func (n *node) openOperation(temporal client.Client) error {
 		return err
 	}
 	n.workflows = workflows.NewClient(temporal, n.settings, o.TaskQueue)
+	if err := n.adoptSessions(); err != nil {
+		return err
+	}
 	var reason string
 	switch {
 	case !o.Open:
 		reason = "the process ended while the operation was closing"
-	case o.Incarnation != incarnation:
+	case o.Incarnation != incarnation && n.term == nil:
 		reason = "the host lost power or was restarted"
 	case !slices.Equal(o.Shape, shapeOf(n.profile)):
 		reason = "the profile's radios, domains or applications have changed"
@@ -162,6 +165,9 @@ func (n *node) recover(ctx context.Context) error {
 	if err := n.workflows.EnsureGateway(ctx, n.profile.HostedIDs(), n.initialTransport()); err != nil {
 		return err
 	}
+	if err := n.finishTakeOver(); err != nil {
+		return err
+	}
 	n.drivers.Directory.MarkRecovered()
 	return nil
 }
@@ -172,7 +178,7 @@ func (n *node) traitsOf(id fffis.StaticID) state.Traits {
 	if !isApplication {
 		return state.Traits{ID: id, Startup: true, Incoming: true}
 	}
-	traits := state.Traits{ID: id, Tight: app.CouplingMode == fffis.Tight, Startup: app.Startup, Incoming: app.IncomingSessions}
+	traits := state.Traits{ID: id, Category: app.AppCategory, Tight: app.CouplingMode == fffis.Tight, Startup: app.Startup, Incoming: app.IncomingSessions}
 	if n.profile.Kind == schemas.KindOnboard {
 		traits.Type, traits.ApplicableDomains, traits.DualMCID = app.Type, app.ApplicableDomains, app.DualMCID
 	}

@@ -1,0 +1,100 @@
+package node
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log/slog"
+
+	"go.temporal.io/sdk/worker"
+
+	"github.com/frmcs/frmcs/internal/drivers"
+	"github.com/frmcs/frmcs/internal/hostnet"
+	"github.com/frmcs/frmcs/internal/monitor"
+	"github.com/frmcs/frmcs/internal/release"
+	"github.com/frmcs/frmcs/internal/state"
+	"github.com/frmcs/frmcs/internal/statedir"
+	"github.com/frmcs/frmcs/internal/tunnel"
+	"github.com/frmcs/frmcs/schemas"
+	"github.com/frmcs/frmcs/schemas/fffis"
+	"github.com/frmcs/frmcs/workers"
+	"github.com/frmcs/frmcs/workers/internal/api"
+	"github.com/frmcs/frmcs/workers/internal/engine"
+	"github.com/frmcs/frmcs/workers/internal/identity"
+)
+
+// process is what outlasts a node. On a cluster it makes a new one for each term in which it holds its identity.
+type process struct {
+	options  workers.Options
+	log      *slog.Logger
+	profile  *schemas.Gateway
+	security *tls.Config
+	folder   *statedir.Dir
+	monitor  *monitor.Monitor
+}
+
+// Run runs a gateway until ctx ends, and then closes its operation, unless it is suspended.
+func Run(ctx context.Context, kind schemas.Kind, options workers.Options) (err error) {
+	p := &process{options: options, log: options.Logger()}
+	if p.profile, err = schemas.LoadGateway(options.Profile, kind); err != nil {
+		return err
+	}
+	if p.security, err = api.TLS(p.profile.API); err == nil {
+		err = checkReferences(p.profile)
+	}
+	if err != nil {
+		return fmt.Errorf("%s: %w", options.Profile, err)
+	}
+	if p.folder, err = statedir.Open(options.State, statedir.Manifest{Role: string(kind), Node: p.profile.Name, EngineSchema: engine.Schema}); err != nil {
+		return err
+	}
+	defer p.folder.Close()
+	if err := p.folder.CheckRoom(); err != nil {
+		return fmt.Errorf("%s: %w: free some space, or start on another folder", options.State, err)
+	}
+	if p.monitor, err = monitor.Start(options.Monitor, p.log); err != nil {
+		return err
+	}
+	defer p.monitor.Close()
+	// The SDK would otherwise hash the whole binary, which takes half a second of each start.
+	worker.SetBinaryChecksum("frmcs@" + release.Version())
+	if cluster := p.clusterSettings(); cluster != nil {
+		return p.contend(ctx, *cluster)
+	}
+	return p.onHost(func(network hostNetwork) error { return p.newNode(network).runEmbedded(ctx) })
+}
+
+// suspended reports whether ctx has ended for a reason that leaves the operation open.
+func suspended(ctx context.Context) bool {
+	return errors.Is(context.Cause(ctx), workers.ErrSuspend) || errors.Is(context.Cause(ctx), identity.ErrLapsed)
+}
+
+// hostNetwork is what carries the sessions' packets.
+type hostNetwork struct {
+	host  *hostnet.Host
+	plane *tunnel.Plane
+}
+
+func (p *process) onHost(work func(hostNetwork) error) error {
+	host, device, err := hostnet.Open(p.profile)
+	if err != nil {
+		return err
+	}
+	settings := p.profile.UserPlane
+	plane := tunnel.New(device, tunnel.Config{VirtualPools: settings.VirtualPools, FirstPort: settings.FirstPort, LastPort: settings.LastPort})
+	return errors.Join(work(hostNetwork{host, plane}), plane.Close(), host.Close())
+}
+
+func (p *process) newNode(network hostNetwork) *node {
+	profile := p.profile
+	n := &node{
+		process: p, drivers: &drivers.Set{Host: network.host, Plane: network.plane},
+		settings: state.Settings{Node: profile.Name, API: fffis.TSapp, Home: profile.HomeDomain, Timers: profile.Timers, Multipath: multipathDomains(profile)},
+	}
+	n.drivers.SetProfile(profile)
+	if profile.Kind == schemas.KindOnboard {
+		n.settings.API = fffis.OBapp
+	}
+	return n
+}
