@@ -12,7 +12,8 @@ import (
 
 func main() {
 	cli.Main(cli.Group("frmcsctl", "Check FRMCS profiles, play an application, and operate a gateway",
-		cli.Group("profile", "Work with profiles", vetCommand()), credentialCommand(), caCommand(), appCommand(), transitionCommand()))
+		cli.Group("profile", "Work with profiles", vetCommand()), credentialCommand(), caCommand(), appCommand(), transitionCommand(),
+		statusCommand(), doctorCommand(), conformCommand()))
 }
 
 func vetCommand() *cobra.Command {

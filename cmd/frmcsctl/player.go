@@ -41,7 +41,8 @@ func (p *player) addFlags(flags *pflag.FlagSet) {
 	flags.StringVar(&p.address, "address", "", "the application's IP address for a session; in a lab, its IPv6 address by default")
 }
 
-func (p *player) dial(ctx context.Context) (err error) {
+// complete takes what the flags leave open from the lab.
+func (p *player) complete() (err error) {
 	if p.labDir != "" {
 		if p.lab, err = manifest.Read(p.labDir); err != nil {
 			return err
@@ -55,7 +56,11 @@ func (p *player) dial(ctx context.Context) (err error) {
 		t.AppCategory, t.StaticID, t.CouplingMode = cmp.Or(t.AppCategory, app.AppCategory), cmp.Or(t.StaticID, app.StaticID), cmp.Or(t.CouplingMode, app.CouplingMode)
 		p.address, p.category = cmp.Or(p.address, app.IPv6.String()), cmp.Or(p.category, app.CommunicationCategory)
 	}
-	if err := p.check(); err != nil {
+	return p.check()
+}
+
+func (p *player) dial(ctx context.Context) error {
+	if err := p.complete(); err != nil {
 		return err
 	}
 	config, err := client.LoadTLS(p.ca, p.Cert, p.Key)
