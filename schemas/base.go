@@ -29,6 +29,8 @@ func readTree(path string, above int) (root *node, bases []string, err error) {
 	if root, err = parseTree(path, dir, data); err != nil {
 		return nil, nil, err
 	}
+	// Editors find the JSON Schema by this.
+	root.take("$schema")
 	named := root.take("base")
 	if named == nil {
 		return root, nil, nil

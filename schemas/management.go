@@ -55,3 +55,8 @@ type ExternalAccount struct {
 	ID     string    `json:"id"`
 	Secret SecretRef `json:"secret"`
 }
+
+// Manages reports whether an id stands for the gateway's own MCData client. Without one, an application may have that id.
+func (g *Gateway) Manages(id fffis.StaticID) bool {
+	return id == ManagementID && g.Management != nil && g.Management.MCUser != nil
+}

@@ -14,6 +14,8 @@ type endpoint struct {
 	url, ca string
 	manifest.Identity
 	labDir string
+	// labGateway is whose operator API --lab stands for, if not the train's.
+	labGateway string
 }
 
 func (e *endpoint) addFlags(flags *pflag.FlagSet) {

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 
 	"github.com/spf13/cobra"
@@ -46,7 +47,7 @@ func (e *endpoint) operator() (operator.Client, error) {
 		if err != nil {
 			return operator.Client{}, err
 		}
-		e.fillIn(lab.Gateways["onboard"], lab.Operator)
+		e.fillIn(lab.Gateways[cmp.Or(e.labGateway, "onboard")], lab.Operator)
 	}
 	if err := e.check(); err != nil {
 		return operator.Client{}, err

@@ -27,6 +27,7 @@ type Status struct {
 	Transitions   []Transition  `json:"transitions"`
 	Applications  []Application `json:"applications"`
 	Dataflows     []Dataflow    `json:"dataflows"`
+	Profile       ProfileStatus `json:"profile"`
 	// Counters are named as docs/operating.md lists them.
 	Counters map[string]uint64 `json:"counters"`
 }
