@@ -10,6 +10,7 @@ import (
 	"strconv"
 	"unicode/utf8"
 
+	"github.com/frmcs/frmcs/internal/fsomr"
 	"github.com/frmcs/frmcs/internal/mcclient"
 	"github.com/frmcs/frmcs/internal/mcdata"
 	"github.com/frmcs/frmcs/internal/state"
@@ -28,6 +29,10 @@ func (g *Gateway) ScreenOffer(_ context.Context, s state.Session) (state.Screeni
 	}
 	screening.Announced = g.d.Directory.Posted(s.App, offerKey(s.ID))
 	screening.Allowed = !isApplication || app.IncomingSessions && app.Allows(screening.Remote, screening.Category) == nil
+	if g.d.Profile().Manages(s.App) {
+		// It is the train that opens the session for a profile.
+		screening.Allowed = g.d.Profile().Kind == schemas.KindTrackside
+	}
 	return screening, nil
 }
 
@@ -85,6 +90,9 @@ func (g *Gateway) accept(s state.Session) (*state.Connection, error) {
 	local, err := path.Source(offer.Remote.Address.Addr())
 	if err != nil {
 		return nil, err
+	}
+	if g.d.Profile().Manages(s.App) {
+		s.Local = fsomr.Address(g.d.Profile(), offer.Data.AppIP)
 	}
 	network, toNetwork := g.d.Profile().Network(fffis.RemoteID(s.App))
 	// A network is reached in the caller's IP version, or in that of its first DNS server if the caller names none.

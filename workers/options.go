@@ -5,6 +5,7 @@ package workers
 import (
 	"errors"
 	"log/slog"
+	"os"
 )
 
 // ErrSuspend, as the cause with which a gateway's context ends, leaves its operation open.
@@ -19,6 +20,8 @@ type Options struct {
 	State string
 	// Monitor is where /healthz, /readyz and /metrics are served, as host:port. Empty serves none.
 	Monitor string
+	// Reload has a gateway read its profile again, for each value that arrives.
+	Reload <-chan os.Signal
 	// Log defaults to slog.Default.
 	Log *slog.Logger
 }

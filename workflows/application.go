@@ -40,6 +40,7 @@ func runApplication(ctx workflow.Context, start state.Application) (none, error)
 		}
 	})
 	onUpdate(ctx, recoveryUpdate, a.recover)
+	onUpdate(ctx, configureUpdate, a.configure)
 	a.serveBinding(ctx)
 	show(ctx, a.view)
 

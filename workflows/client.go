@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"sync"
+	"sync/atomic"
 
 	"go.temporal.io/api/enums/v1"
 	"go.temporal.io/api/serviceerror"
@@ -22,6 +23,8 @@ type Client struct {
 	temporal  client.Client
 	settings  state.Settings
 	taskQueue string
+	// timers replace those of settings once a profile has been updated.
+	timers atomic.Pointer[schemas.Timers]
 	// categories has the application category of each static id, to index its sessions by.
 	categories sync.Map
 }
@@ -118,7 +121,7 @@ func (c *Client) RecoverSession(ctx context.Context, id fffis.SessionID) error {
 
 // Abandon ends the workflows of an operation that cannot go on. Their procedures end with them.
 func (c *Client) Abandon(ctx context.Context, apps []fffis.StaticID, sessions []fffis.SessionID, reason string) error {
-	ids := []string{c.settings.Node}
+	ids := []string{c.settings.Node, c.profileID(), c.certificateID()}
 	for _, app := range apps {
 		ids = append(ids, c.application(app))
 	}
@@ -201,7 +204,7 @@ func (c *Client) StartSession(ctx context.Context, s state.Session) error {
 	category, _ := c.categories.Load(s.App)
 	found.category, _ = category.(fffis.AppCategory)
 	found.app = s.App
-	return c.start(ctx, p, c.session(s.ID), found, state.SessionTask{Settings: c.settings, Session: s})
+	return c.start(ctx, p, c.session(s.ID), found, state.SessionTask{Settings: c.currentSettings(), Session: s})
 }
 
 // Answer accepts or rejects an incoming session.

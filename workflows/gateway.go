@@ -24,6 +24,7 @@ type gateway struct {
 	closing, restarted bool
 	changedRadios      []schemas.RadioName
 	lostGateways       []fffis.PLMN
+	rosters            []*state.Roster
 	// committed is what a running procedure has made of the radios so far.
 	committed  *state.Transport
 	publishing workflow.Mutex
@@ -37,6 +38,7 @@ func runGateway(ctx workflow.Context, start state.Gateway) (none, error) {
 	onSignal(ctx, gatewayLostSignal, func(domain fffis.PLMN) { g.noteLostGateway(ctx, domain) })
 	onUpdate(ctx, triggerUpdate, g.trigger)
 	onUpdate(ctx, recoveryUpdate, g.recover)
+	onUpdate(ctx, rosterUpdate, g.takeRoster)
 	show(ctx, g.view)
 
 	if !g.Started {
@@ -49,6 +51,8 @@ func runGateway(ctx workflow.Context, start state.Gateway) (none, error) {
 			g.inspectRadios(ctx)
 		case len(g.Transitions.Pending) > 0:
 			g.transition(ctx)
+		case len(g.rosters) > 0:
+			g.changeRoster(ctx)
 		case dueToContinue(ctx) && len(g.lostGateways) == 0:
 			return continueAsNew(ctx, g.Gateway)
 		case chore == nil:
@@ -69,7 +73,7 @@ func (g *gateway) isCalledAway() bool    { return g.closing || len(g.Transitions
 func (g *gateway) needsInspection() bool { return len(g.changedRadios) > 0 || g.restarted }
 
 func (g *gateway) hasNews() bool {
-	return g.isCalledAway() || g.needsInspection() || len(g.lostGateways) > 0
+	return g.isCalledAway() || g.needsInspection() || len(g.lostGateways) > 0 || len(g.rosters) > 0
 }
 
 // nextChore is the mending that is due first, if anything is amiss.

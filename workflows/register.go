@@ -126,6 +126,11 @@ func Register(r Registry, api fffis.API) {
 	add(r, api, transitionTypeI, transitionInteroperable)
 	add(r, api, transitionTypeII, transitionRegional)
 	add(r, api, transitionTypeIV, transitionHomeRouted)
+	add(r, api, profileUpdate, updateProfile)
+	add(r, api, profileDelivery, deliverProfile)
+	add(r, api, withdrawal, withdrawApplications)
+	add(r, api, certificateLife, keepCertificate)
+	add(r, api, certificateOrder, orderCertificate)
 }
 
 func add[In, Out any](r Registry, api fffis.API, p procedure, run func(workflow.Context, In) (Out, error)) {

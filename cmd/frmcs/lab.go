@@ -88,6 +88,7 @@ func benchFlags(cmd *cobra.Command) *bench.Options {
 	cmd.Flags().StringVar(&o.Multipath, "multipath", "quic", "the protocol of every policy: quic, mptcp, tunnel or none; off leaves multipath out")
 	cmd.Flags().StringToStringVar(&o.Methods, "method", nil, "a category's method, as CATEGORY=switching|splitting|duplication")
 	cmd.Flags().BoolVar(&o.WiFi, "wifi", false, "give the train a third link, outside FRMCS")
+	cmd.Flags().BoolVar(&o.Management, "management", false, "have the train and trackside-a take profiles that the operator's key has signed")
 	cmd.Flags().StringSliceVar(&o.Cut, "cut", nil, "a link that is cut from the start")
 	cmd.Flags().StringVar(&o.Program, "program", "", "run the roles from this program, which takes the same arguments")
 	cmd.Flags().StringVar(&o.Capture, "pcap", "", captureHelp)

@@ -12,6 +12,7 @@ import (
 
 	"github.com/frmcs/frmcs/internal/cli"
 	"github.com/frmcs/frmcs/internal/release"
+	"github.com/frmcs/frmcs/schemas"
 	"github.com/frmcs/frmcs/workers"
 	"github.com/frmcs/frmcs/workers/trackside"
 )
@@ -23,6 +24,11 @@ func roleCommand(name, short string, hasState bool, run func(context.Context, wo
 		ctx := suspendable(cmd.Context())
 		slog.SetDefault(slog.New(slog.NewJSONHandler(os.Stderr, &slog.HandlerOptions{Level: level})))
 		slog.Info("starting", "role", name, "version", release.Version())
+		if kind := schemas.Kind(name); kind == schemas.KindOnboard || kind == schemas.KindTrackside {
+			hangUps := make(chan os.Signal, 1)
+			signal.Notify(hangUps, syscall.SIGHUP)
+			options.Reload = hangUps
+		}
 		return run(ctx, options)
 	}}
 	cmd.Flags().StringVar(&options.Profile, "profile", "", "the profile, in CUE, JSON or YAML")

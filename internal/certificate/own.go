@@ -2,16 +2,20 @@
 package certificate
 
 import (
+	"cmp"
 	"crypto"
 	"crypto/tls"
 	"crypto/x509"
+	"errors"
 	"fmt"
 	"io/fs"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
 
+	"github.com/frmcs/frmcs/internal/durable"
 	"github.com/frmcs/frmcs/internal/pki"
 	"github.com/frmcs/frmcs/internal/secret"
 )
@@ -57,6 +61,25 @@ func (o *Own) load() (*tls.Certificate, error) {
 	if err != nil {
 		return nil, err
 	}
+	return o.pair(chain)
+}
+
+// Replace writes a chain in DER to the file, if the node has its key.
+func (o *Own) Replace(der [][]byte) error {
+	chain, err := x509.ParseCertificates(slices.Concat(der...))
+	if err != nil || len(chain) == 0 {
+		return cmp.Or(err, errors.New("there is no certificate"))
+	}
+	if _, err := o.pair(chain); err != nil {
+		return fmt.Errorf("the new certificate: %w", err)
+	}
+	if err := os.MkdirAll(filepath.Dir(o.path), 0o700); err != nil {
+		return err
+	}
+	return durable.WriteFile(o.path, pki.Encode(pki.CertificateBlock, der...))
+}
+
+func (o *Own) pair(chain []*x509.Certificate) (*tls.Certificate, error) {
 	keys, err := secret.Keys(o.key)
 	if err != nil {
 		return nil, err

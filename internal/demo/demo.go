@@ -29,6 +29,7 @@ const Default = "session"
 var scenarios = map[string]scenario{
 	Default:     {"the train powers up: Start of Operation", []string{"--domains", "1"}, playSession},
 	"border":    {"the train powers up under GSM-R", []string{"--start-domain", "gsm-r"}, playBorder},
+	"profile":   {"the train powers up, and registers its management's MC user", []string{"--domains", "1", "--management"}, playProfile},
 	"multipath": {"the train powers up, finds its Multipath Gateway and registers both radios", []string{"--domains", "1"}, playMultipath},
 }
 

@@ -5,13 +5,18 @@ import (
 	"context"
 	"sync/atomic"
 
+	"github.com/google/uuid"
+
 	"github.com/frmcs/frmcs/internal/admission"
 	"github.com/frmcs/frmcs/internal/bearer"
 	"github.com/frmcs/frmcs/internal/directory"
+	"github.com/frmcs/frmcs/internal/enrolment"
+	"github.com/frmcs/frmcs/internal/fsomr"
 	"github.com/frmcs/frmcs/internal/hostnet"
 	"github.com/frmcs/frmcs/internal/location"
 	"github.com/frmcs/frmcs/internal/mcclient"
 	"github.com/frmcs/frmcs/internal/mpclient"
+	"github.com/frmcs/frmcs/internal/operator"
 	"github.com/frmcs/frmcs/internal/state"
 	"github.com/frmcs/frmcs/internal/tunnel"
 	"github.com/frmcs/frmcs/schemas"
@@ -32,15 +37,28 @@ type Set struct {
 	// Multipath is nil unless the profile turns it on.
 	Multipath *mpclient.Client
 	Workflows Workflows
+	Profiles  Profiles
+	Spool     fsomr.Spool
+	// Enroller is nil unless the profile has api.acme.
+	Enroller *enrolment.Enroller
 	// Served is told of the serving domain and radio whenever a workflow publishes them.
 	Served func(state.Transport) error
 }
 
 // Workflows is how an activity reaches other workflows. One that does not run gives state.SessionGone.
 type Workflows interface {
+	StartSession(ctx context.Context, s state.Session) error
 	Release(ctx context.Context, id fffis.SessionID, release state.Release) error
 	Follow(ctx context.Context, id fffis.SessionID, follow state.Follow) error
 	Overflowed(ctx context.Context, app fffis.StaticID, id fffis.DynamicID) error
+}
+
+// Profiles replaces the profile in force.
+type Profiles interface {
+	// Check returns the id under which it has spooled a profile that may be applied.
+	Check(state.ProfileUpdate) (uuid.UUID, error)
+	Apply(context.Context, state.ProfileUpdate) (operator.ProfileOutcome, error)
+	Status() operator.ProfileStatus
 }
 
 // Profile is the one in force. An update replaces it, and never changes it.
@@ -49,10 +67,13 @@ func (s *Set) Profile() *schemas.Gateway { return s.profile.Load() }
 // SetProfile puts a profile in force.
 func (s *Set) SetProfile(profile *schemas.Gateway) { s.profile.Store(profile) }
 
-// Hosted is the MC client settings of an application or a network.
+// Hosted is the MC client settings of an application, a network or the management.
 func (s *Set) Hosted(id fffis.StaticID) schemas.Hosted {
 	if app, ok := s.Profile().Application(id); ok {
 		return app.Hosted
+	}
+	if profile := s.Profile(); profile.Manages(id) {
+		return schemas.Hosted{RemoteID: profile.Management.RemoteID, MCUser: profile.Management.MCUser, MaxSessions: fsomr.MaxOnTheirWay}
 	}
 	network, _ := s.Profile().Network(fffis.RemoteID(id))
 	return network.Hosted

@@ -9,6 +9,7 @@ import (
 	"github.com/vishvananda/netlink"
 
 	"github.com/frmcs/frmcs/internal/nft"
+	"github.com/frmcs/frmcs/schemas"
 	"github.com/frmcs/frmcs/schemas/fffis"
 )
 
@@ -115,6 +116,20 @@ func (h *Host) setFirewall(grants []Grant) error {
 	for _, closed := range []nft.Part{fromApplications, toApplications, nft.In(h.device), nft.Out(h.device)} {
 		table.Forward(closed, nft.Drop)
 	}
+	if h.management != nil {
+		table.Input(nft.In(h.device), nft.TCP, h.management, nft.Accept)
+	}
 	table.Input(nft.In(h.device), nft.Drop)
 	return table.Commit()
+}
+
+// managementTraffic is the only TCP that reaches the host itself from a session: that of a profile on its way to a train.
+func managementTraffic(profile *schemas.Gateway) nft.Part {
+	switch {
+	case !profile.Manages(schemas.ManagementID):
+		return nil
+	case profile.Kind == schemas.KindTrackside:
+		return nft.ToPort(profile.Management.Port)
+	}
+	return nft.Acknowledging
 }

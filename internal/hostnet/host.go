@@ -9,6 +9,7 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.zx2c4.com/wireguard/tun"
 
+	"github.com/frmcs/frmcs/internal/nft"
 	"github.com/frmcs/frmcs/internal/tunnel"
 	"github.com/frmcs/frmcs/schemas"
 	"github.com/frmcs/frmcs/schemas/fffis"
@@ -17,6 +18,7 @@ import (
 // Host is the gateway's share of the kernel's network state.
 type Host struct {
 	applications, device string
+	management           nft.Part
 
 	mu     sync.Mutex
 	grants map[fffis.StaticID][]Grant
@@ -25,7 +27,7 @@ type Host struct {
 // Open closes the firewall, turns forwarding on, and makes the TUN device with its routes.
 // Whatever an earlier process granted is withdrawn.
 func Open(profile *schemas.Gateway) (*Host, tun.Device, error) {
-	h := &Host{applications: profile.ApplicationNetwork.Interface, device: profile.UserPlane.Device, grants: map[fffis.StaticID][]Grant{}}
+	h := &Host{applications: profile.ApplicationNetwork.Interface, device: profile.UserPlane.Device, management: managementTraffic(profile), grants: map[fffis.StaticID][]Grant{}}
 	if err := checkApplicationNetwork(profile.ApplicationNetwork); err != nil {
 		return nil, nil, err
 	}

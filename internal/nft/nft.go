@@ -31,6 +31,17 @@ var Reply = Part{
 	&expr.Cmp{Op: expr.CmpOpNeq, Register: 1, Data: make([]byte, 4)},
 }
 
+// TCP matches that protocol, and Acknowledging those of its segments that cannot open a connection.
+// Unlike Reply, they do not make the kernel track every connection.
+var (
+	TCP           = meta(expr.MetaKeyL4PROTO, []byte{unix.IPPROTO_TCP})
+	Acknowledging = Part{
+		&expr.Payload{DestRegister: 1, Base: expr.PayloadBaseTransportHeader, Offset: 13, Len: 1},
+		&expr.Bitwise{SourceRegister: 1, DestRegister: 1, Len: 1, Mask: []byte{0x10}, Xor: []byte{0}},
+		&expr.Cmp{Op: expr.CmpOpNeq, Register: 1, Data: []byte{0}},
+	}
+)
+
 func meta(key expr.MetaKey, value []byte) Part {
 	return Part{&expr.Meta{Key: key, Register: 1}, &expr.Cmp{Op: expr.CmpOpEq, Register: 1, Data: value}}
 }

@@ -41,7 +41,9 @@ const MultipathOff = "off"
 
 // Options choose a lab.
 type Options struct {
-	Dir string
+	// Management turns FSOMR on for the train and the home Trackside Gateway.
+	Management bool
+	Dir        string
 	// Domains is 1 to 3. Radios is 0 for a plain interface, 1 or 2.
 	Domains, Radios int
 	StartDomain     fffis.PLMN

@@ -13,6 +13,7 @@ import (
 	"strconv"
 	"text/template"
 
+	"github.com/frmcs/frmcs/internal/lab/manifest"
 	"github.com/frmcs/frmcs/internal/pki"
 	"github.com/frmcs/frmcs/schemas"
 	"github.com/frmcs/frmcs/schemas/fffis"
@@ -36,6 +37,11 @@ type mcUser struct {
 
 func (b *bench) mcUsers() []mcUser {
 	users := []mcUser{{Name: pkiHost, RemoteID: pkiRemoteID, Home: home}}
+	for _, gateway := range b.gateways() {
+		if manager := b.managerOf(gateway); manager != nil {
+			users = append(users, *manager)
+		}
+	}
 	for _, a := range b.apps {
 		user := mcUser{Name: a.Name, RemoteID: a.RemoteID, Home: b.homeOf(a.gateway), roams: a.gateway == onboardNode}
 		if !a.Tight {
@@ -46,6 +52,17 @@ func (b *bench) mcUsers() []mcUser {
 		}
 	}
 	return users
+}
+
+const managementSource fffis.RemoteID = "fsomr.a"
+
+// managerOf is the MC user of a gateway's profile management, if it has one.
+func (b *bench) managerOf(gateway string) *mcUser {
+	id := map[string]fffis.RemoteID{onboardNode: manifest.TrainManagement, home.gateway(): managementSource}[gateway]
+	if !b.options.Management || id == "" {
+		return nil
+	}
+	return &mcUser{Name: "fsomr-" + gateway, RemoteID: id, Home: home}
 }
 
 func (b *bench) homeOf(gateway string) domain {
@@ -173,15 +190,17 @@ func (b *bench) multipathProfile(d domain) multipathProfile {
 }
 
 type gatewayProfile struct {
-	Kind        schemas.Kind
-	Name        string
-	Own         addresses
-	Timers      map[string]string
-	Home        domain
-	Domains     []domain
-	Apps        []app
-	AliasRealms []schemas.Realm
-	Network     *schemas.Network
+	Kind             schemas.Kind
+	Name             string
+	Own              addresses
+	Timers           map[string]string
+	Home             domain
+	Domains          []domain
+	Apps             []app
+	AliasRealms      []schemas.Realm
+	Network          *schemas.Network
+	Manager          *mcUser
+	ManagementSource fffis.RemoteID
 
 	StartDomain fffis.PLMN
 	Applicable  []fffis.PLMN
@@ -196,7 +215,8 @@ func (b *bench) gatewayProfile(name string) gatewayProfile {
 	own := b.homeOf(name)
 	p := gatewayProfile{
 		Kind: schemas.KindTrackside, Name: name, Own: lanOf(name).host(routerHost), Timers: b.timers(), Home: own, Domains: []domain{own},
-		Apps: slices.DeleteFunc(slices.Clone(b.apps), func(a app) bool { return a.gateway != name }),
+		Apps:    slices.DeleteFunc(slices.Clone(b.apps), func(a app) bool { return a.gateway != name }),
+		Manager: b.managerOf(name), ManagementSource: managementSource,
 	}
 	for _, d := range b.domains {
 		p.AliasRealms = append(p.AliasRealms, d.Realm())

@@ -17,6 +17,9 @@ import (
 // FileName is the manifest's name in a lab's folder. It exists while the lab is up.
 const FileName = "lab.json"
 
+// TrainManagement is the remote id of the train's profile management, in a lab that has it.
+const TrainManagement fffis.RemoteID = "fsomr.train-1"
+
 // Manifest describes a running lab. Its paths are absolute.
 type Manifest struct {
 	Version  int                `json:"version"`

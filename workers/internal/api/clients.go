@@ -3,6 +3,7 @@ package api
 import (
 	"context"
 	"crypto/tls"
+	"crypto/x509"
 	"net"
 	"net/http"
 	"slices"
@@ -31,6 +32,7 @@ type connection struct {
 	allowance *allowance
 	// names are the identities in the client's certificate.
 	names  []string
+	chain  []*x509.Certificate
 	excess bool
 }
 
@@ -80,7 +82,8 @@ func (c *clients) follow(conn net.Conn, now http.ConnState) {
 
 func (c *clients) admitLocked(conn *connection) {
 	profile := c.profile()
-	conn.names = pki.Names(conn.tls.ConnectionState().PeerCertificates[0])
+	conn.chain = conn.tls.ConnectionState().VerifiedChains[0]
+	conn.names = pki.Names(conn.chain[0])
 	var name string
 	for _, each := range conn.names {
 		if slices.Contains(profile.API.Operators, each) || slices.ContainsFunc(profile.Applications, func(a schemas.Application) bool { return a.CertificateName == each }) {

@@ -56,6 +56,9 @@ func (s *Server) serve(audited bool, handle handler) http.HandlerFunc {
 			x.identify(apps[i].RegisterData)
 		}
 		refusal := x.overLimit(conn)
+		if refusal == nil {
+			refusal = x.distrusted(conn)
+		}
 		switch {
 		case refusal != nil:
 		case r.ProtoMajor != 2:
@@ -139,11 +142,13 @@ func reply[T any](x *exchange, status int, body T) *fffis.Refusal {
 	return nil
 }
 
-func (x *exchange) body() ([]byte, *fffis.Refusal) {
+func (x *exchange) body() ([]byte, *fffis.Refusal) { return x.bodyUpTo(maxBodySize) }
+
+func (x *exchange) bodyUpTo(limit int64) ([]byte, *fffis.Refusal) {
 	_ = http.NewResponseController(x.w).SetReadDeadline(time.Now().Add(readTimeout))
-	body, err := io.ReadAll(http.MaxBytesReader(x.w, x.r.Body, maxBodySize))
+	body, err := io.ReadAll(http.MaxBytesReader(x.w, x.r.Body, limit))
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
-		return nil, illFormed("the body is larger than %d KiB", maxBodySize>>10)
+		return nil, illFormed("the body is larger than %d KiB", limit>>10)
 	}
 	if err != nil {
 		return nil, illFormed("the body could not be read: %v", err)

@@ -117,7 +117,7 @@ func (s *Server) Status() operator.Status {
 	transport, transitions := s.Drivers.Directory.Transport()
 	packets, sip := s.Drivers.Plane.Counters(), s.Drivers.MC.Counters()
 	status := operator.Status{
-		Node: s.profile().Name, ServingDomain: transport.Serving, Transitions: describeTransitions(transitions),
+		Node: s.profile().Name, ServingDomain: transport.Serving, Transitions: describeTransitions(transitions), Profile: s.Drivers.Profiles.Status(),
 		Radios: []operator.Radio{}, Applications: []operator.Application{}, Dataflows: []operator.Dataflow{},
 		Counters: map[string]uint64{
 			"tunnels": uint64(s.Drivers.Plane.Len()), "dialogs": uint64(sip.Dialogs), "mcUsers": uint64(sip.Users), "malformedSipMessages": sip.Malformed,

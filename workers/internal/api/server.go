@@ -4,7 +4,6 @@ package api
 
 import (
 	"context"
-	"crypto/tls"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -20,9 +19,9 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/frmcs/frmcs/internal/audit"
-	"github.com/frmcs/frmcs/internal/certificate"
 	"github.com/frmcs/frmcs/internal/drivers"
 	"github.com/frmcs/frmcs/internal/operator"
+	"github.com/frmcs/frmcs/internal/revocation"
 	"github.com/frmcs/frmcs/schemas"
 	"github.com/frmcs/frmcs/schemas/fffis"
 	"github.com/frmcs/frmcs/workflows"
@@ -42,6 +41,8 @@ type Config struct {
 	Workflows *workflows.Client
 	Audit     *audit.Log
 	Log       *slog.Logger
+	// Revocation is nil without api.ocsp.
+	Revocation *revocation.Checker
 	// CheckRoom fails if the state folder can take no change.
 	CheckRoom func() error
 	// Persist repeats a call to a workflow in the background until it is taken.
@@ -58,17 +59,8 @@ type Server struct {
 	unannounced sync.Map
 }
 
-// TLS loads the listener's certificate, and requires one from every client.
-func TLS(settings schemas.API) (*tls.Config, error) {
-	config, err := certificate.Server(settings.Certificate, settings.Key, settings.ClientCA)
-	if err != nil {
-		return nil, fmt.Errorf("api: %w", err)
-	}
-	return config, nil
-}
-
 // Start listens on the profile's address.
-func Start(config Config, security *tls.Config) (*Server, error) {
+func Start(config Config, security Security) (*Server, error) {
 	s := &Server{Config: config, refusalsLogged: rate.NewLimiter(1, 10)}
 	peers := newClients(s.profile)
 	var listening net.ListenConfig
@@ -79,7 +71,7 @@ func Start(config Config, security *tls.Config) (*Server, error) {
 	}
 	// There is no write timeout: it would cut idle event streams. Each write sets its own.
 	s.http = &http.Server{
-		Handler: s.routes(), TLSConfig: security, ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 5 * time.Minute, MaxHeaderBytes: maxHeaderSize,
+		Handler: s.routes(), TLSConfig: security.tls.Clone(), ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 5 * time.Minute, MaxHeaderBytes: maxHeaderSize,
 		HTTP2:    &http.HTTP2Config{SendPingTimeout: 10 * time.Second, PingTimeout: 10 * time.Second, WriteByteTimeout: writeTimeout},
 		ErrorLog: slog.NewLogLogger(config.Log.Handler(), slog.LevelWarn), ConnContext: peers.accept, ConnState: peers.follow,
 	}
@@ -114,11 +106,12 @@ func (s *Server) routes() http.Handler {
 		"/" + string(s.API) + "/versions":          {get: s.versions},
 		root + "/registrations":                    {post: s.register},
 		root + "/registrations/{dynamicId}":        {del: s.deregister},
-		root + "/notifications/{dynamicId}/events": {get: s.events},
+		root + "/notifications/{dynamicId}/events": {get: s.whileTrusted(s.events)},
 		root + "/sessions/{dynamicId}":             {get: s.listSessions, post: s.openSession},
 		root + "/sessions/{dynamicId}/{sessionId}": {get: s.sessionStatus, put: s.answerSession, del: s.closeSession},
 		root + "/keepalive/{dynamicId}":            {get: s.keepAlive},
 		operator.StatusPath:                        {get: s.forOperators(s.status)},
+		operator.ProfilePath:                       {post: s.forOperators(s.updateProfile)},
 		operator.ProfilingPath + "/{name}":         {get: s.forOperators(profileProcess)},
 	}
 	if s.API == fffis.OBapp {

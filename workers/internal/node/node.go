@@ -3,6 +3,7 @@ package node
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"sync"
 	"time"
@@ -68,6 +69,10 @@ func (n *node) run(ctx, life context.Context, temporal *engine.Engine) error {
 	if n.drivers.Multipath != nil {
 		defer n.drivers.Multipath.Close()
 	}
+	revocations, err := n.startCertificates()
+	if err = errors.Join(err, n.serveProfiles()); err != nil {
+		return err
+	}
 	w := n.newWorker(temporal)
 	if err := w.Start(); err != nil {
 		return fmt.Errorf("start the worker: %w", err)
@@ -80,12 +85,16 @@ func (n *node) run(ctx, life context.Context, temporal *engine.Engine) error {
 
 	trail := audit.New(n.folder.Path("audit.log"))
 	defer trail.Close()
-	server, err := api.Start(api.Config{API: n.settings.API, Drivers: n.drivers, Workflows: n.workflows, Audit: trail, Log: n.log, CheckRoom: n.folder.CheckRoom, Persist: n.persist}, n.security)
+	server, err := api.Start(api.Config{API: n.settings.API, Drivers: n.drivers, Workflows: n.workflows, Audit: trail, Log: n.log, CheckRoom: n.folder.CheckRoom, Persist: n.persist, Revocation: revocations}, n.security)
 	if err != nil {
 		return err
 	}
 	defer server.Close()
 	defer n.drivers.Directory.Close()
+	if err := n.keeper.Started(); err != nil {
+		return err
+	}
+	n.background.Go(n.reloadOnRequest)
 	n.log.Info("the gateway is running", "api", n.profile.API.Listen, "ui", temporal.UI)
 	n.monitor.Serve(monitor.Subject{Sample: func(s *monitor.Samples) { s.Gateway(server.Status()) }, Probe: temporal.Probe})
 
@@ -130,7 +139,7 @@ func (n *node) closeOperation() error {
 	if err := n.operation.change(func(r *record) { r.Open = false }); err != nil {
 		n.log.Error("the end of the operation was not recorded", "error", err)
 	}
-	ctx, cancel := context.WithTimeout(n.life, n.profile.Timers.Deregistration.Duration+closingAllowance)
+	ctx, cancel := context.WithTimeout(n.life, n.drivers.Profile().Timers.Deregistration.Duration+closingAllowance)
 	defer cancel()
 	if err := n.workflows.CloseOperation(ctx); err != nil {
 		return fmt.Errorf("the operation did not close in order: %w", err)

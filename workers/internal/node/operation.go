@@ -32,7 +32,9 @@ type record struct {
 	TaskQueue    string           `json:"taskQueue"`
 	Applications []fffis.StaticID `json:"applications"`
 	// Shape names what workflows refer to in the profile: radios, domains and MC IDs.
-	Shape      []string   `json:"shape"`
+	Shape []string `json:"shape"`
+	// NextShape is that of a profile that is being put in force. The workflows can go on under either.
+	NextShape  []string   `json:"nextShape,omitempty"`
 	LastDomain fffis.PLMN `json:"lastDomain,omitempty"`
 }
 
@@ -80,6 +82,9 @@ func shapeOf(profile *schemas.Gateway) []string {
 	for _, network := range profile.Networks {
 		shape = append(shape, "network "+string(network.RemoteID))
 	}
+	if profile.Manages(schemas.ManagementID) {
+		shape = append(shape, "management")
+	}
 	return shape
 }
 
@@ -100,7 +105,7 @@ func (n *node) openOperation(temporal client.Client) error {
 		reason = "the process ended while the operation was closing"
 	case o.Incarnation != incarnation && n.term == nil:
 		reason = "the host lost power or was restarted"
-	case !slices.Equal(o.Shape, shapeOf(n.profile)):
+	case !slices.Equal(o.Shape, shapeOf(n.profile)) && !slices.Equal(o.NextShape, shapeOf(n.profile)):
 		reason = "the profile's radios, domains or applications have changed"
 	default:
 		n.log.Info("resuming the operation")
@@ -114,7 +119,7 @@ func (n *node) openOperation(temporal client.Client) error {
 	}
 	err = o.change(func(r *record) {
 		r.Open, r.Incarnation, r.Applications, r.Shape = true, incarnation, n.profile.HostedIDs(), shapeOf(n.profile)
-		r.TaskQueue = n.profile.Name + "-" + strings.ToLower(rand.Text()[:8])
+		r.NextShape, r.TaskQueue = nil, n.profile.Name+"-"+strings.ToLower(rand.Text()[:8])
 	})
 	n.workflows = workflows.NewClient(temporal, n.settings, o.TaskQueue)
 	return err
@@ -157,7 +162,7 @@ func (n *node) recover(ctx context.Context) error {
 	group, groupCtx = errgroup.WithContext(ctx)
 	group.SetLimit(recoveriesAtOnce)
 	for _, id := range n.profile.HostedIDs() {
-		group.Go(func() error { return n.workflows.EnsureApplication(groupCtx, n.traitsOf(id)) })
+		group.Go(func() error { return n.workflows.EnsureApplication(groupCtx, traitsOf(n.profile, id)) })
 	}
 	if err := group.Wait(); err != nil {
 		return err
@@ -169,17 +174,23 @@ func (n *node) recover(ctx context.Context) error {
 		return err
 	}
 	n.drivers.Directory.MarkRecovered()
+	if n.profile.API.ACME != nil {
+		return n.workflows.KeepCertificate(ctx)
+	}
 	return nil
 }
 
-// traitsOf makes a network an application that is always there to be called.
-func (n *node) traitsOf(id fffis.StaticID) state.Traits {
-	app, isApplication := n.profile.Application(id)
+// traitsOf makes a network or the management an application that is always there to be called. A train's management stays with its home domain.
+func traitsOf(profile *schemas.Gateway, id fffis.StaticID) state.Traits {
+	app, isApplication := profile.Application(id)
+	if profile.Manages(id) && profile.Kind == schemas.KindOnboard {
+		return state.Traits{ID: id, Startup: true, Type: schemas.TypeIV}
+	}
 	if !isApplication {
 		return state.Traits{ID: id, Startup: true, Incoming: true}
 	}
 	traits := state.Traits{ID: id, Category: app.AppCategory, Tight: app.CouplingMode == fffis.Tight, Startup: app.Startup, Incoming: app.IncomingSessions}
-	if n.profile.Kind == schemas.KindOnboard {
+	if profile.Kind == schemas.KindOnboard {
 		traits.Type, traits.ApplicableDomains, traits.DualMCID = app.Type, app.ApplicableDomains, app.DualMCID
 	}
 	return traits

@@ -2,7 +2,6 @@ package node
 
 import (
 	"context"
-	"crypto/tls"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -10,6 +9,7 @@ import (
 	"go.temporal.io/sdk/worker"
 
 	"github.com/frmcs/frmcs/internal/drivers"
+	"github.com/frmcs/frmcs/internal/fsomr"
 	"github.com/frmcs/frmcs/internal/hostnet"
 	"github.com/frmcs/frmcs/internal/monitor"
 	"github.com/frmcs/frmcs/internal/release"
@@ -26,10 +26,12 @@ import (
 
 // process is what outlasts a node. On a cluster it makes a new one for each term in which it holds its identity.
 type process struct {
-	options  workers.Options
-	log      *slog.Logger
+	options workers.Options
+	log     *slog.Logger
+	// profile is the one that the node began with. drivers.Set has the one in force.
 	profile  *schemas.Gateway
-	security *tls.Config
+	security api.Security
+	keeper   *fsomr.Keeper
 	folder   *statedir.Dir
 	monitor  *monitor.Monitor
 }
@@ -37,21 +39,22 @@ type process struct {
 // Run runs a gateway until ctx ends, and then closes its operation, unless it is suspended.
 func Run(ctx context.Context, kind schemas.Kind, options workers.Options) (err error) {
 	p := &process{options: options, log: options.Logger()}
-	if p.profile, err = schemas.LoadGateway(options.Profile, kind); err != nil {
-		return err
-	}
-	if p.security, err = api.TLS(p.profile.API); err == nil {
-		err = checkReferences(p.profile)
+	own, err := schemas.Read(options.Profile)
+	if err == nil && own.Kind() != kind {
+		_, err = schemas.LoadGateway(options.Profile, kind)
 	}
 	if err != nil {
-		return fmt.Errorf("%s: %w", options.Profile, err)
+		return err
 	}
-	if p.folder, err = statedir.Open(options.State, statedir.Manifest{Role: string(kind), Node: p.profile.Name, EngineSchema: engine.Schema}); err != nil {
+	if p.folder, err = statedir.Open(options.State, statedir.Manifest{Role: string(kind), Node: own.Gateway().Name, EngineSchema: engine.Schema}); err != nil {
 		return err
 	}
 	defer p.folder.Close()
 	if err := p.folder.CheckRoom(); err != nil {
 		return fmt.Errorf("%s: %w: free some space, or start on another folder", options.State, err)
+	}
+	if p.keeper, err = fsomr.Open(options.Profile, own, p.folder.Path("profile.json"), p.log); err != nil {
+		return err
 	}
 	if p.monitor, err = monitor.Start(options.Monitor, p.log); err != nil {
 		return err
@@ -59,6 +62,24 @@ func Run(ctx context.Context, kind schemas.Kind, options workers.Options) (err e
 	defer p.monitor.Close()
 	// The SDK would otherwise hash the whole binary, which takes half a second of each start.
 	worker.SetBinaryChecksum("frmcs@" + release.Version())
+	for {
+		err := p.runProfile(ctx)
+		if err == nil || ctx.Err() != nil {
+			return err
+		}
+		onTrial, storeErr := p.keeper.FallBack(err)
+		if !onTrial {
+			return err
+		}
+		p.log.Error("a pushed profile did not start, so the one before it is in force again", "reason", errors.Join(err, storeErr).Error())
+	}
+}
+
+func (p *process) runProfile(ctx context.Context) (err error) {
+	p.profile = p.keeper.Running().Gateway()
+	if p.security, err = checkReferences(p.profile); err != nil {
+		return fmt.Errorf("%s: %w", p.options.Profile, err)
+	}
 	if cluster := p.clusterSettings(); cluster != nil {
 		return p.contend(ctx, *cluster)
 	}
@@ -87,12 +108,14 @@ func (p *process) onHost(work func(hostNetwork) error) error {
 }
 
 func (p *process) newNode(network hostNetwork) *node {
+	p.profile = p.keeper.Running().Gateway()
 	profile := p.profile
 	n := &node{
 		process: p, drivers: &drivers.Set{Host: network.host, Plane: network.plane},
 		settings: state.Settings{Node: profile.Name, API: fffis.TSapp, Home: profile.HomeDomain, Timers: profile.Timers, Multipath: multipathDomains(profile)},
 	}
 	n.drivers.SetProfile(profile)
+	n.drivers.Spool, n.drivers.Profiles = fsomr.Spool(p.folder.Path("spool")), profiles{n}
 	if profile.Kind == schemas.KindOnboard {
 		n.settings.API = fffis.OBapp
 	}

@@ -7,7 +7,6 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/frmcs/frmcs/internal/mcclient"
-	"github.com/frmcs/frmcs/internal/sipnet"
 	"github.com/frmcs/frmcs/internal/state"
 	"github.com/frmcs/frmcs/machines"
 	"github.com/frmcs/frmcs/schemas/fffis"
@@ -57,10 +56,6 @@ func (h sipHandler) Invited(ctx context.Context, offer mcclient.Offer) (fffis.Se
 		})
 	}
 	return session.ID, err
-}
-
-func (h sipHandler) Received(context.Context, mcclient.ShortData) error {
-	return &sipnet.Refusal{Status: sip.StatusForbidden, Warning: "this user takes no short data"}
 }
 
 func (h sipHandler) Moved(ctx context.Context, id fffis.SessionID, dialog mcclient.Dialog) error {
