@@ -17,8 +17,8 @@ var update = flag.Bool("update", false, "rewrite docs/state-machines.md")
 func TestTheManualShowsTheTables(t *testing.T) {
 	const page = "../docs/state-machines.md"
 	want := strings.Join([]string{
-		"# State machines\n\nThe workflows step these tables, and the multipath code the last. `go test ./machines -update` generates this page from them.\n",
-		Binding.Diagram(), Session.Diagram(), MCUser.Diagram(), Radio.Diagram(), Path.Diagram(),
+		"# State machines\n\nThe workflows step the first four tables, the multipath code the Datapath, and the MCPTT server the Floor.\n`go test ./machines -update` generates this page from them.\n",
+		Binding.Diagram(), Session.Diagram(), MCUser.Diagram(), Radio.Diagram(), Path.Diagram(), Floor.Diagram(),
 	}, "\n")
 	if *update {
 		require.NoError(t, os.WriteFile(page, []byte(want), 0o644))
@@ -68,6 +68,7 @@ func TestEveryStateIsReachedAndCanBeLeft(t *testing.T) {
 	assertNoDeadEnd(t, MCUser, 6, UserDeregistered)
 	assertNoDeadEnd(t, Radio, 4, RadioOff)
 	assertNoDeadEnd(t, Path, 4, PathUp)
+	assertNoDeadEnd(t, Floor, 3, FloorIdle)
 }
 
 // walk steps a table at random, beside a plain search of its rows.
@@ -98,4 +99,5 @@ func TestAnyOrderOfEventsFollowsTheTable(t *testing.T) {
 	walk(t, MCUser)
 	walk(t, Radio)
 	walk(t, Path)
+	walk(t, Floor)
 }

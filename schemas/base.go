@@ -14,6 +14,7 @@ const maxBases = 8
 var entryKeys = map[string]string{
 	"applications": "staticId", "domains": "plmn", "radios": "name", "bearers": "name", "areas": "name",
 	"remotes": "remoteId", "networks": "remoteId", "users": "mcdataId", "partners": "realm",
+	"roles": "name", "initiatingAreas": "name", "addressedAreas": "name",
 }
 
 // readTree reads a file on top of its base, and also lists the bases.

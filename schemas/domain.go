@@ -22,6 +22,8 @@ type Domain struct {
 	SIPCores        []netip.Addr `json:"sipCores"`
 	Keystore        *Keystore    `json:"keystore,omitempty"`
 	PCFs            []PCF        `json:"pcfs"`
+	Roles           []Role       `json:"roles"`
+	Voice           *Voice       `json:"voice,omitempty"`
 }
 
 // DomainListen holds a domain's listening addresses. An empty SIP address turns that transport off.
@@ -38,6 +40,7 @@ type DomainUser struct {
 	Login       *Credentials     `json:"login,omitempty"`
 	PrimaryID   SIPURI           `json:"primaryId,omitempty"`
 	Aliases     []fffis.RemoteID `json:"aliases"`
+	Roles       []string         `json:"roles"`
 	MayTransmit bool             `json:"mayTransmit"`
 	MayMigrate  bool             `json:"mayMigrate"`
 }

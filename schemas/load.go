@@ -32,7 +32,7 @@ var kinds = map[Kind]struct {
 }{
 	KindOnboard: {"#Onboard", reflect.TypeFor[Gateway]()}, KindTrackside: {"#Trackside", reflect.TypeFor[Gateway]()},
 	KindApplication: {"#Application", reflect.TypeFor[Application]()}, KindDomain: {"#Domain", reflect.TypeFor[Domain]()},
-	KindMultipath: {"#MultipathGateway", reflect.TypeFor[MultipathGateway]()},
+	KindMultipath: {"#MultipathGateway", reflect.TypeFor[MultipathGateway]()}, KindVoice: {"#VoiceClient", reflect.TypeFor[VoiceClient]()},
 }
 
 // Vet checks a profile of any kind. Faults in its content come back as Problems.
@@ -90,6 +90,7 @@ type document struct {
 	gateway          *Gateway
 	domain           *Domain
 	multipathGateway *MultipathGateway
+	voiceClient      *VoiceClient
 }
 
 // load returns no document if the file is not a profile of the wanted kind, which may be any.
@@ -110,10 +111,10 @@ func (d *document) identify(want Kind) bool {
 	switch _, known := kinds[d.kind]; {
 	case !known:
 		fix := "name the role that the profile is for"
-		if meant := closest(string(d.kind), []string{"onboard", "trackside", "application", "domain", "mpgateway"}); meant != "" {
+		if meant := closest(string(d.kind), []string{"onboard", "trackside", "application", "domain", "mpgateway", "voice"}); meant != "" {
 			fix = "did you mean " + meant + "?"
 		}
-		d.report("kind", fix, `must be "onboard", "trackside", "application", "domain" or "mpgateway"`)
+		d.report("kind", fix, `must be "onboard", "trackside", "application", "domain", "mpgateway" or "voice"`)
 	case want != "" && d.kind != want:
 		d.report("kind", "name another file", "is %q, but this needs a profile of kind %q", d.kind, want)
 	}
@@ -141,6 +142,9 @@ func (d *document) check() error {
 	case KindDomain:
 		err = json.Unmarshal(data, &d.domain)
 		d.checkDomain(d.domain)
+	case KindVoice:
+		err = json.Unmarshal(data, &d.voiceClient)
+		d.checkVoiceClient(d.voiceClient)
 	case KindMultipath:
 		err = json.Unmarshal(data, &d.multipathGateway)
 		d.checkMultipathGateway(d.multipathGateway)

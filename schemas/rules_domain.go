@@ -8,6 +8,10 @@ func (d *document) checkDomain(domain *Domain) {
 	}
 	d.checkRange("tokenLifetime", domain.TokenLifetime, time.Second, 24*time.Hour)
 	d.checkRange("maxRegistration", domain.MaxRegistration, time.Second, 7*24*time.Hour)
+	d.checkRoles(domain)
+	if domain.Voice != nil {
+		d.checkVoice(domain)
+	}
 	ids, logins, realms := unique[SIPURI]{}, unique[string]{}, unique[Realm]{domain.Realm: true}
 	for i, partner := range domain.Partners {
 		realms.check(d, d.entry("partners", i), "realm", partner.Realm)
