@@ -27,5 +27,5 @@ func TestALostMultipathGatewayGoesBeforeAnOverdueDatapath(t *testing.T) {
 	require.Equal(t, g.UpkeepAt, *due)
 	g.lostGateways = []fffis.PLMN{home}
 	_, due = g.nextChore()
-	require.Equal(t, g.RediscoverAt, due)
+	require.Equal(t, g.RediscoverAt, *due)
 }
