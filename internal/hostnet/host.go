@@ -7,9 +7,9 @@ import (
 	"sync"
 
 	"github.com/vishvananda/netlink"
-	"golang.zx2c4.com/wireguard/tun"
 
 	"github.com/frmcs/frmcs/internal/nft"
+	"github.com/frmcs/frmcs/internal/tun"
 	"github.com/frmcs/frmcs/internal/tunnel"
 	"github.com/frmcs/frmcs/schemas"
 	"github.com/frmcs/frmcs/schemas/fffis"
@@ -26,7 +26,7 @@ type Host struct {
 
 // Open closes the firewall, turns forwarding on, and makes the TUN device with its routes.
 // Whatever an earlier process granted is withdrawn.
-func Open(profile *schemas.Gateway) (*Host, tun.Device, error) {
+func Open(profile *schemas.Gateway) (*Host, *tun.Device, error) {
 	h := &Host{applications: profile.ApplicationNetwork.Interface, device: profile.UserPlane.Device, management: managementTraffic(profile), grants: map[fffis.StaticID][]Grant{}}
 	if err := checkApplicationNetwork(profile.ApplicationNetwork); err != nil {
 		return nil, nil, err

@@ -4,37 +4,34 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
-	"os"
 
 	"github.com/vishvananda/netlink"
-	"golang.zx2c4.com/wireguard/tun"
+
+	"github.com/frmcs/frmcs/internal/tun"
 )
 
 // tunQueueLength lets packets outlast a moment in which the process gets no processor.
 const tunQueueLength = 2000
 
 // OpenTUN makes a TUN device that is up, with routes into it.
-func OpenTUN(name string, mtu int, routes []netip.Prefix) (tun.Device, error) {
-	device, err := tun.CreateTUN(name, mtu)
+func OpenTUN(name string, mtu int, routes []netip.Prefix) (*tun.Device, error) {
+	device, err := tun.Open(name)
 	if err != nil {
 		return nil, fmt.Errorf("make the TUN device %s: %w (a gateway needs /dev/net/tun)", name, err)
 	}
-	go func() {
-		// The device blocks if nobody takes its link events.
-		for open := true; open; {
-			_, open = <-device.Events()
-		}
-	}()
-	if err := routeInto(name, routes); err != nil {
+	if err := routeInto(name, mtu, routes); err != nil {
 		return nil, errors.Join(err, device.Close())
 	}
 	return device, nil
 }
 
-func routeInto(name string, routes []netip.Prefix) error {
+func routeInto(name string, mtu int, routes []netip.Prefix) error {
 	link, err := linkNamed(name)
 	if err != nil {
 		return err
+	}
+	if err := netlink.LinkSetMTU(link, mtu); err != nil {
+		return fmt.Errorf("set the MTU of %s: %w", name, err)
 	}
 	// Only root may set the length, and the default does for most.
 	_ = netlink.LinkSetTxQLen(link, tunQueueLength)
@@ -52,19 +49,11 @@ func routeInto(name string, routes []netip.Prefix) error {
 	return nil
 }
 
-// ReadPackets hands each packet of a device on, until it closes. The packet is valid only during the call.
-func ReadPackets(device tun.Device, mtu int, take func(packet []byte)) {
-	bufs, sizes := make([][]byte, device.BatchSize()), make([]int, device.BatchSize())
-	for i := range bufs {
-		bufs[i] = make([]byte, mtu)
-	}
-	for {
-		n, err := device.Read(bufs, sizes, 0)
-		if errors.Is(err, os.ErrClosed) {
-			return
+// ReadPackets has each packet of a device handed on, until it closes. The packet is valid only during the call.
+func ReadPackets(device *tun.Device, take func(packet []byte)) error {
+	return device.Receive(func(batch [][]byte) {
+		for _, buf := range batch {
+			take(buf[tun.Headroom:])
 		}
-		for i := range n {
-			take(bufs[i][:sizes[i]])
-		}
-	}
+	})
 }

@@ -15,14 +15,13 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"golang.zx2c4.com/wireguard/tun"
-
 	"github.com/frmcs/frmcs/internal/certificate"
 	"github.com/frmcs/frmcs/internal/dataflow"
 	"github.com/frmcs/frmcs/internal/fsmpm"
 	"github.com/frmcs/frmcs/internal/hostnet"
 	"github.com/frmcs/frmcs/internal/ippath"
 	"github.com/frmcs/frmcs/internal/packet"
+	"github.com/frmcs/frmcs/internal/tun"
 	"github.com/frmcs/frmcs/schemas"
 	"github.com/frmcs/frmcs/schemas/fffis"
 )
@@ -80,7 +79,8 @@ type Config struct {
 type Client struct {
 	Config
 	life      context.Context
-	device    tun.Device
+	device    *tun.Device
+	toKernel  *tun.Queue
 	security  map[fffis.PLMN]*tls.Config
 	protocols []schemas.MultipathProtocol
 	byAddress atomic.Pointer[map[netip.Addr]*handler]
@@ -117,13 +117,17 @@ func New(ctx context.Context, config Config) (*Client, error) {
 	if c.device, err = hostnet.OpenTUN(own.Device, dataflow.MTU, nil); err != nil {
 		return nil, err
 	}
-	go hostnet.ReadPackets(c.device, dataflow.MTU, func(data []byte) {
+	c.toKernel = tun.NewQueue(ctx, c.device)
+	err = hostnet.ReadPackets(c.device, func(data []byte) {
 		if h, ok := packet.Parse(data); ok && !h.Dst.IsMulticast() {
 			if from := (*c.byAddress.Load())[h.Src]; from != nil {
 				from.flow.Send(data)
 			}
 		}
 	})
+	if err != nil {
+		return nil, errors.Join(err, c.device.Close())
+	}
 	return c, nil
 }
 

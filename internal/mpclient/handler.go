@@ -64,8 +64,7 @@ func (c *Client) newHandler(domain fffis.PLMN, category fffis.CommunicationCateg
 		Protocol: granted.Protocol, Method: granted.Method, QueueTarget: granted.QueueTarget(),
 		Deliver: func(buf []byte) {
 			if header, ok := packet.Parse(buf[dataflow.Headroom:]); ok && slices.Contains(granted.Addresses, header.Dst) {
-				// A packet that the kernel refuses is lost like any other.
-				_, _ = c.device.Write([][]byte{buf}, dataflow.Headroom)
+				c.toKernel.Post(buf[dataflow.Headroom:])
 			}
 		},
 		Changed: func(path string, state machines.PathState) {

@@ -17,8 +17,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"golang.zx2c4.com/wireguard/tun"
-
 	"github.com/frmcs/frmcs/internal/carrier"
 	"github.com/frmcs/frmcs/internal/dataflow"
 	"github.com/frmcs/frmcs/internal/fsmpm"
@@ -26,6 +24,7 @@ import (
 	"github.com/frmcs/frmcs/internal/n5"
 	"github.com/frmcs/frmcs/internal/packet"
 	"github.com/frmcs/frmcs/internal/pki"
+	"github.com/frmcs/frmcs/internal/tun"
 	"github.com/frmcs/frmcs/machines"
 	"github.com/frmcs/frmcs/schemas"
 	"github.com/frmcs/frmcs/schemas/fffis"
@@ -33,11 +32,11 @@ import (
 
 // Server is one Multipath Gateway.
 type Server struct {
-	profile *schemas.MultipathGateway
-	log     *slog.Logger
-	device  tun.Device
-	store   store
-	qos     *n5.Keeper
+	profile  *schemas.MultipathGateway
+	log      *slog.Logger
+	toKernel *tun.Queue
+	store    store
+	qos      *n5.Keeper
 	// policies is the policies' names in the order of their ports.
 	policies                          []fffis.CommunicationCategory
 	refused, wrongAddress, noDataflow atomic.Uint64
@@ -60,9 +59,9 @@ type handler struct {
 }
 
 // Start takes up the state in a folder, and carries packets until ctx ends. The caller serves Routes and closes the device.
-func Start(ctx context.Context, profile *schemas.MultipathGateway, security *tls.Config, device tun.Device, folder string, log *slog.Logger) (*Server, error) {
+func Start(ctx context.Context, profile *schemas.MultipathGateway, security *tls.Config, device *tun.Device, folder string, log *slog.Logger) (*Server, error) {
 	s := &Server{
-		profile: profile, log: log, device: device, store: store(folder), policies: slices.Sorted(maps.Keys(profile.Policies)),
+		profile: profile, log: log, toKernel: tun.NewQueue(ctx, device), store: store(folder), policies: slices.Sorted(maps.Keys(profile.Policies)),
 		clients: map[string]*client{}, byID: map[fsmpm.DataflowID]*handler{}, byAddress: map[netip.Addr]*handler{},
 	}
 	if err := s.restore(); err != nil {
@@ -83,7 +82,9 @@ func Start(ctx context.Context, profile *schemas.MultipathGateway, security *tls
 			return nil, fmt.Errorf("policies.%s: %w", name, err)
 		}
 	}
-	go hostnet.ReadPackets(device, dataflow.MTU, s.toClient)
+	if err := hostnet.ReadPackets(device, s.toClient); err != nil {
+		return nil, err
+	}
 	go s.qos.Run(ctx)
 	go s.expireLeases(ctx)
 	return s, nil
@@ -180,8 +181,7 @@ func (s *Server) fromClient(from *handler, buf []byte) {
 		s.wrongAddress.Add(1)
 		return
 	}
-	// A packet that the kernel refuses is lost like any other.
-	_, _ = s.device.Write([][]byte{buf}, dataflow.Headroom)
+	s.toKernel.Post(buf[dataflow.Headroom:])
 }
 
 // expireLeases releases what a train that lost power has left.

@@ -1,9 +1,30 @@
 package packet
 
-import "net/netip"
+import (
+	"encoding/binary"
+	"math/bits"
+	"net/netip"
+)
 
 // sum adds data to a running Internet checksum (RFC 1071).
 func sum(data []byte, total uint64) uint64 {
+	// Words of any width and either byte order give the same sum, but for a swap at the end (RFC 1071 section 2).
+	le := binary.LittleEndian
+	var wide, carry uint64
+	for ; len(data) >= 64; data = data[64:] {
+		wide, carry = bits.Add64(wide, le.Uint64(data), carry)
+		wide, carry = bits.Add64(wide, le.Uint64(data[8:]), carry)
+		wide, carry = bits.Add64(wide, le.Uint64(data[16:]), carry)
+		wide, carry = bits.Add64(wide, le.Uint64(data[24:]), carry)
+		wide, carry = bits.Add64(wide, le.Uint64(data[32:]), carry)
+		wide, carry = bits.Add64(wide, le.Uint64(data[40:]), carry)
+		wide, carry = bits.Add64(wide, le.Uint64(data[48:]), carry)
+		wide, carry = bits.Add64(wide, le.Uint64(data[56:]), carry)
+	}
+	for ; len(data) >= 8; data = data[8:] {
+		wide, carry = bits.Add64(wide, le.Uint64(data), carry)
+	}
+	total += uint64(bits.ReverseBytes16(fold(wide&0xffffffff + wide>>32 + carry)))
 	for ; len(data) >= 2; data = data[2:] {
 		total += uint64(be.Uint16(data))
 	}
@@ -44,3 +65,6 @@ func (h *Header) seal(upper []byte, field int) {
 	be.PutUint16(upper[field:], 0)
 	be.PutUint16(upper[field:], ^fold(sum(upper, h.pseudoSum())))
 }
+
+// intact reports whether the upper layer's checksum is right.
+func (h *Header) intact(p []byte) bool { return fold(sum(p[h.payload:], h.pseudoSum())) == 0xffff }

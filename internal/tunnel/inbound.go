@@ -9,69 +9,81 @@ import (
 )
 
 const (
-	// All tunnels share these batches: one can be filled while another is written to the device.
-	inboundBatches   = 2
-	inboundBatchSize = 64
-	// The device merges TCP segments into the first one's buffer, up to the largest IP packet.
-	inboundBufferSize = headroom + 65535 + packet.MaxGrowth
+	// A message is one datagram, or a bundle of up to 64 KiB.
+	messagesAtOnce, messageSize = 16, 1 << 16
+	maxAccepted                 = 256
 )
 
-type inboundBatch struct {
-	messages messages
-	bufs     [][]byte
-	senders  []sockaddr
+// receiver carries packets from the tunnels' sockets to the applications.
+type receiver struct {
+	plane   *Plane
+	headers [messagesAtOnce]mmsghdr
+	vectors [messagesAtOnce]unix.Iovec
+	senders [messagesAtOnce]sockaddr
+	sizes   [messagesAtOnce]bundleSize
+	bufs    [messagesAtOnce][]byte
+	// call is made once, because a closure for each read would be allocated.
+	call     func(fd uintptr)
+	received int
 	accepted [][]byte
+	// room takes the packets that change their IP version, and so cannot stay where they are.
+	room []byte
 }
 
-func newInboundBatch() *inboundBatch {
-	b := &inboundBatch{
-		messages: newMessages(inboundBatchSize), bufs: make([][]byte, inboundBatchSize),
-		senders: make([]sockaddr, inboundBatchSize), accepted: make([][]byte, 0, inboundBatchSize),
+func newReceiver(p *Plane) *receiver {
+	in := &receiver{plane: p, received: messagesAtOnce, accepted: make([][]byte, 0, maxAccepted), room: make([]byte, 0, 2*messageSize)}
+	for i := range in.bufs {
+		in.bufs[i] = make([]byte, messageSize)
+		in.vectors[i] = vectorOf(in.bufs[i])
 	}
-	for i := range b.bufs {
-		b.bufs[i] = make([]byte, inboundBufferSize)
-	}
-	return b
-}
-
-// readSocket carries packets from one of a tunnel's sockets to the applications until the socket closes.
-func (p *Plane) readSocket(t *tunnel, s *socket) {
-	receive := func(fd uintptr) bool {
-		b := <-p.batches
-		defer func() { p.batches <- b }()
-		for i, buf := range b.bufs {
-			b.messages.set(i, buf[headroom-greHeaderLen:len(buf)-packet.MaxGrowth], &b.senders[i])
+	in.call = func(fd uintptr) {
+		// The kernel has changed the headers that it filled.
+		for i := range in.received {
+			in.headers[i].set(in.vectors[i:i+1], &in.senders[i])
+			in.headers[i].attach(&in.sizes[i])
 		}
-		n, errno := transfer(unix.SYS_RECVMMSG, fd, b.messages.headers)
-		p.deliver(t, b, n)
-		return errno != unix.EAGAIN
+		in.received, _ = transfer(unix.SYS_RECVMMSG, fd, in.headers[:])
 	}
-	for err := error(nil); err == nil; {
-		err = s.raw.Read(receive)
-	}
+	return in
 }
 
-func (p *Plane) deliver(t *tunnel, b *inboundBatch, n int) {
-	b.accepted = b.accepted[:0]
-	for i := range n {
-		frame := b.bufs[i][headroom-greHeaderLen:][:b.messages.headers[i].length]
-		if data := p.unwrap(t, b.senders[i].addrPort(), frame); data != nil {
-			b.accepted = append(b.accepted, b.bufs[i][:headroom+len(data)])
+// read takes one turn at a socket, so that a busy tunnel starves no other.
+func (in *receiver) read(fd int) {
+	s := in.plane.index.socket(fd)
+	if s == nil || s.raw.Control(in.call) != nil {
+		return
+	}
+	for i := range in.received {
+		sender, message, size := in.senders[i].addrPort(), in.bufs[i][:in.headers[i].length], in.sizes[i].of(&in.headers[i])
+		for more := true; more; more = len(message) > 0 {
+			if size <= 0 || size > len(message) {
+				size = len(message)
+			}
+			if len(in.accepted) == maxAccepted || cap(in.room)-len(in.room) < size+packet.MaxGrowth {
+				in.flush()
+			}
+			if data := in.unwrap(s.tunnel, sender, message[:size:size]); data != nil {
+				in.accepted = append(in.accepted, data)
+			}
+			message = message[size:]
 		}
 	}
-	if len(b.accepted) > 0 {
-		p.count.received.Add(uint64(len(b.accepted)))
-		p.writeDevice(b.accepted)
-	}
+	in.flush()
+}
+
+func (in *receiver) flush() {
+	in.plane.count.received.Add(uint64(len(in.accepted)))
+	in.plane.writeDevice(in.accepted)
+	in.accepted, in.room = in.accepted[:0], in.room[:0]
 }
 
 func (r *route) isPeer(sender netip.AddrPort) bool {
 	return r != nil && sender == netip.AddrPortFrom(r.Peer.Addr(), r.PeerSourcePort)
 }
 
-// unwrap turns a datagram into the packet for the application, in place, or drops it.
-func (p *Plane) unwrap(t *tunnel, sender netip.AddrPort, frame []byte) []byte {
-	r := t.route.Load()
+// unwrap turns a datagram into the packet for the application, or drops it.
+func (in *receiver) unwrap(t *tunnel, sender netip.AddrPort, frame []byte) []byte {
+	p, r := in.plane, t.route.Load()
 	if r == nil || !r.isPeer(sender) && !t.previous.Load().isPeer(sender) {
 		p.count.wrongPeer.Add(1)
 		return nil
@@ -101,6 +113,10 @@ func (p *Plane) unwrap(t *tunnel, sender netip.AddrPort, frame []byte) []byte {
 		return nil
 	}
 	packet.ClampMSS(data, &h, r.tcpMTU())
+	if src.Is4() != h.Src.Is4() {
+		start, end := len(in.room), len(in.room)+len(data)+packet.MaxGrowth
+		data, in.room = append(in.room[start:start:end], data...), in.room[:end]
+	}
 	if src != h.Src || dst != h.Dst {
 		if data = packet.Rewrite(data, &h, src, dst); data == nil {
 			p.count.malformed.Add(1)

@@ -1,17 +1,11 @@
 package tunnel
 
 import (
-	"errors"
 	"net/netip"
-	"os"
-
-	"golang.org/x/sys/unix"
 
 	"github.com/frmcs/frmcs/internal/packet"
+	"github.com/frmcs/frmcs/internal/tun"
 )
-
-// headroom leaves space before each packet for the GRE header, or for the device's own.
-const headroom = 16
 
 var greIPv4, greIPv6 = [greHeaderLen]byte{0, 0, 0x08, 0x00}, [greHeaderLen]byte{0, 0, 0x86, 0xdd}
 
@@ -22,57 +16,27 @@ func greHeader(inner netip.Addr) [greHeaderLen]byte {
 	return greIPv6
 }
 
-// sender gathers consecutive packets of one tunnel into one system call.
+// sender carries packets from the applications into the tunnels.
 type sender struct {
-	plane    *Plane
-	messages messages
-	route    *route
-	queued   int
-	send     func(fd uintptr)
-	reply    [][]byte
+	plane *Plane
+	// outbox gathers consecutive packets of one tunnel.
+	outbox *outbox
+	reply  [][]byte
 }
 
-// readDevice carries packets from the applications into the tunnels until the device closes.
-func (p *Plane) readDevice() {
-	size := p.device.BatchSize()
-	bufs, sizes := make([][]byte, size), make([]int, size)
-	for i := range bufs {
-		bufs[i] = make([]byte, headroom+DeviceMTU, headroom+DeviceMTU+packet.MaxGrowth)
-	}
-	s := newSender(p, size)
-	for {
-		n, err := p.device.Read(bufs, sizes, headroom)
-		if errors.Is(err, os.ErrClosed) {
-			return
-		}
-		if err != nil {
-			p.count.malformed.Add(1)
-		}
-		for i := range n {
-			s.forward(bufs[i][:headroom+sizes[i]])
-		}
-		s.flush()
-	}
+func newSender(p *Plane) *sender {
+	return &sender{plane: p, outbox: newOutbox(&p.count), reply: [][]byte{make([]byte, packet.MinIPv6MTU)}}
 }
 
-func newSender(p *Plane, size int) *sender {
-	s := &sender{plane: p, messages: newMessages(size), reply: [][]byte{make([]byte, headroom+packet.MinIPv6MTU)}}
-	// A full socket drops the rest: waiting for one tunnel would hold up all the others.
-	s.send = func(fd uintptr) {
-		for s.queued > 0 {
-			n, errno := transfer(unix.SYS_SENDMMSG, fd, s.messages.headers[:s.queued])
-			if errno != unix.EINTR {
-				s.queued -= n
-				p.count.sent.Add(uint64(n))
-				return
-			}
-		}
+func (s *sender) send(batch [][]byte) {
+	for _, buf := range batch {
+		s.forward(buf)
 	}
-	return s
+	s.outbox.flush()
 }
 
 func (s *sender) forward(buf []byte) {
-	count, data := &s.plane.count, buf[headroom:]
+	count, data := &s.plane.count, buf[tun.Headroom:]
 	h, ok := packet.Parse(data)
 	if !ok {
 		count.malformed.Add(1)
@@ -83,7 +47,7 @@ func (s *sender) forward(buf []byte) {
 		return
 	}
 	owner, attributed := packet.Attribute(data, &h)
-	r := s.plane.lookup(owner.Src, owner.Dst)
+	r := s.plane.index.lookup(owner.Src, owner.Dst)
 	if r == nil || r.wire.Load() == nil {
 		count.noSession.Add(1)
 		return
@@ -95,48 +59,33 @@ func (s *sender) forward(buf []byte) {
 		count.wrongAddress.Add(1)
 		return
 	}
-	mtu := r.wireMTU() + packet.HeaderLen(h.Src) - packet.HeaderLen(src)
-	if len(data) > mtu && h.DontFragment {
+	shrinkage := packet.HeaderLen(h.Src) - packet.HeaderLen(src)
+	if mtu := r.wireMTU() + shrinkage; len(data) > mtu && h.DontFragment {
 		s.refuseSize(data, &h, mtu)
 		return
 	}
-	packet.ClampMSS(data, &h, mtu-r.wireMTU()+r.tcpMTU())
+	packet.ClampMSS(data, &h, r.tcpMTU()+shrinkage)
 	if src != h.Src || dst != h.Dst {
 		if data = packet.Rewrite(data, &h, src, dst); data == nil {
 			count.malformed.Add(1)
 			return
 		}
 	}
-	if r != s.route {
-		s.flush()
-	}
-	frame := buf[headroom-greHeaderLen : headroom+len(data)]
+	frame := buf[tun.Headroom-greHeaderLen : tun.Headroom+len(data)]
 	*(*[greHeaderLen]byte)(frame) = greHeader(src)
-	s.messages.set(s.queued, frame, &r.peer)
-	s.route = r
-	s.queued++
-}
-
-func (s *sender) flush() {
-	if s.queued > 0 {
-		// If the tunnel has closed meanwhile, the packets stay queued and count as undeliverable.
-		_ = s.route.socket.raw.Control(s.send)
-		s.plane.count.undeliverable.Add(uint64(s.queued))
-	}
-	s.route, s.queued = nil, 0
+	s.outbox.add(r, frame)
 }
 
 func (s *sender) refuseSize(data []byte, h *packet.Header, mtu int) {
 	s.plane.count.tooBig.Add(1)
-	buf := s.reply[0][:cap(s.reply[0])]
-	if reply := packet.TooBig(buf[headroom:], data, h, mtu); reply != nil && s.plane.icmp.Allow() {
-		s.reply[0] = buf[:headroom+len(reply)]
+	if reply := packet.TooBig(s.reply[0][:packet.MinIPv6MTU], data, h, mtu); reply != nil && s.plane.icmp.Allow() {
+		s.reply[0] = reply
 		s.plane.writeDevice(s.reply)
 	}
 }
 
-func (p *Plane) writeDevice(bufs [][]byte) {
-	if _, err := p.device.Write(bufs, headroom); err != nil {
-		p.count.undeliverable.Add(1)
+func (p *Plane) writeDevice(packets [][]byte) {
+	if refused := p.device.Write(packets); refused > 0 {
+		p.count.undeliverable.Add(uint64(refused))
 	}
 }

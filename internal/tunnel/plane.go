@@ -4,8 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"net"
 	"net/netip"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"syscall"
@@ -14,16 +14,16 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/frmcs/frmcs/internal/ippath"
+	"github.com/frmcs/frmcs/internal/poll"
 )
 
 // linger is how long a tunnel that has moved still takes what was already on its way over the old path.
 const linger = 2 * time.Second
 
-// Device is a TUN device with batch calls, as wireguard-go's tun package provides.
+// Device is what a plane needs of a tun.Device.
 type Device interface {
-	Read(bufs [][]byte, sizes []int, offset int) (int, error)
-	Write(bufs [][]byte, offset int) (int, error)
-	BatchSize() int
+	Receive(take func(batch [][]byte)) error
+	Write(packets [][]byte) (refused int)
 	Close() error
 }
 
@@ -35,20 +35,19 @@ type Config struct {
 
 // Plane carries the packets of all sessions of one gateway.
 type Plane struct {
-	device  Device
-	config  Config
-	count   counters
-	batches chan *inboundBatch
+	device Device
+	config Config
+	count  counters
 	// icmp limits the errors that the plane generates, as RFC 4443 2.4 asks.
-	icmp    *rate.Limiter
-	readers sync.WaitGroup
+	icmp *rate.Limiter
+	// sockets has those of all applied tunnels. One loop reads them, so an idle session costs no goroutine and no buffer.
+	sockets *poll.Set
 
-	mu        sync.RWMutex
-	tunnels   map[ID]*tunnel
-	byPort    map[uint16]*tunnel
-	byVirtual map[netip.Addr]*tunnel
-	// byHost finds host-to-network tunnels, which have no virtual address, by their application.
-	byHost map[netip.Addr][]*tunnel
+	mu      sync.RWMutex
+	tunnels map[ID]*tunnel
+	byPort  map[uint16]*tunnel
+	index   *index
+	closed  bool
 	// turn rotates through ports and addresses, so a closed session's are not handed out again soon.
 	turn uint64
 }
@@ -67,20 +66,25 @@ type route struct {
 	socket *socket
 	peer   sockaddr
 	wire   atomic.Pointer[Pair]
+	// tooLongToBundle is the least size of datagram that the kernel has refused to cut a bundle into, or 0. Only the sender uses it.
+	tooLongToBundle int
 }
 
 // New starts a plane on a device, which it takes over.
-func New(device Device, config Config) *Plane {
+func New(device Device, config Config) (*Plane, error) {
+	sockets, err := poll.NewSet()
+	if err != nil {
+		return nil, errors.Join(err, device.Close())
+	}
 	p := &Plane{
-		device: device, config: config, batches: make(chan *inboundBatch, inboundBatches), icmp: rate.NewLimiter(100, 100),
-		tunnels: map[ID]*tunnel{}, byPort: map[uint16]*tunnel{}, byVirtual: map[netip.Addr]*tunnel{}, byHost: map[netip.Addr][]*tunnel{},
-		turn: uint64(rand.Uint32()),
+		device: device, config: config, sockets: sockets, icmp: rate.NewLimiter(100, 100),
+		tunnels: map[ID]*tunnel{}, byPort: map[uint16]*tunnel{}, index: newIndex(), turn: uint64(rand.Uint32()),
 	}
-	for range inboundBatches {
-		p.batches <- newInboundBatch()
+	go sockets.Run(newReceiver(p).read)
+	if err := device.Receive(newSender(p).send); err != nil {
+		return nil, errors.Join(err, p.Close())
 	}
-	p.readers.Go(p.readDevice)
-	return p
+	return p, nil
 }
 
 // Close removes every tunnel and closes the device.
@@ -89,10 +93,9 @@ func (p *Plane) Close() error {
 	for id := range p.tunnels {
 		p.removeLocked(id)
 	}
+	p.closed = true
 	p.mu.Unlock()
-	err := p.device.Close()
-	p.readers.Wait()
-	return err
+	return errors.Join(p.sockets.Close(), p.device.Close())
 }
 
 // Len is the number of tunnels, reserved ones included.
@@ -135,9 +138,7 @@ func (p *Plane) Reserve(id ID, local, like netip.Addr) (Reservation, error) {
 
 func (p *Plane) addLocked(id ID, t *tunnel) {
 	p.tunnels[id], p.byPort[t.port] = t, t
-	if t.virtual.IsValid() {
-		p.byVirtual[t.virtual] = t
-	}
+	p.index.add(t)
 }
 
 func (p *Plane) freeVirtualLocked(like netip.Addr) (netip.Addr, error) {
@@ -145,7 +146,7 @@ func (p *Plane) freeVirtualLocked(like netip.Addr) (netip.Addr, error) {
 		if pool.Addr().Is4() != like.Is4() {
 			continue
 		}
-		if addr, found := ippath.FreeAddress(pool, p.turn, func(addr netip.Addr) bool { return p.byVirtual[addr] != nil }); found {
+		if addr, found := ippath.FreeAddress(pool, p.turn, p.index.hasVirtual); found {
 			return addr, nil
 		}
 	}
@@ -184,10 +185,13 @@ func (p *Plane) Apply(id ID, spec Spec) error {
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	if p.closed {
+		return net.ErrClosed
+	}
 	t := p.tunnels[id]
 	if t == nil {
 		t = &tunnel{port: spec.Local.Port(), virtual: spec.Inside.Far, sockets: map[netip.Addr]*socket{}}
-		if p.byPort[t.port] != nil || p.byVirtual[t.virtual] != nil {
+		if p.byPort[t.port] != nil || p.index.hasVirtual(t.virtual) {
 			return fmt.Errorf("port %d or address %s belongs to another session", t.port, t.virtual)
 		}
 		p.addLocked(id, t)
@@ -205,19 +209,19 @@ func (p *Plane) Apply(id ID, spec Spec) error {
 	} else if old != nil {
 		next.wire.Store(old.wire.Load())
 	}
-	if old == nil && !t.virtual.IsValid() {
-		p.byHost[spec.Inside.Near] = append(p.byHost[spec.Inside.Near], t)
-	}
 	if old != nil && (old.Local != spec.Local || old.Peer != spec.Peer || old.PeerSourcePort != spec.PeerSourcePort) {
 		t.previous.Store(old)
 		time.AfterFunc(linger, func() { p.retire(t, old) })
 	}
 	t.route.Store(next)
-	if !s.reading {
-		s.reading = true
-		p.readers.Go(func() { p.readSocket(t, s) })
+	if old == nil && !t.virtual.IsValid() {
+		p.index.addHost(spec.Inside.Near, t)
 	}
-	return nil
+	if s.tunnel != nil {
+		return nil
+	}
+	p.index.addSocket(s, t)
+	return p.sockets.Add(s.fd)
 }
 
 func (p *Plane) retire(t *tunnel, old *route) {
@@ -225,7 +229,7 @@ func (p *Plane) retire(t *tunnel, old *route) {
 	defer p.mu.Unlock()
 	t.previous.CompareAndSwap(old, nil)
 	if current := t.route.Load(); current != nil && current.socket != old.socket && t.sockets[old.Local.Addr()] == old.socket {
-		old.socket.close()
+		p.closeSocket(old.socket)
 		delete(t.sockets, old.Local.Addr())
 	}
 }
@@ -242,31 +246,15 @@ func (p *Plane) removeLocked(id ID) {
 	if t == nil {
 		return
 	}
-	if r := t.route.Swap(nil); r != nil && !t.virtual.IsValid() {
-		host := r.Inside.Near
-		if p.byHost[host] = slices.DeleteFunc(p.byHost[host], func(other *tunnel) bool { return other == t }); len(p.byHost[host]) == 0 {
-			delete(p.byHost, host)
-		}
-	}
+	p.index.remove(t)
 	for _, s := range t.sockets {
-		s.close()
+		p.closeSocket(s)
 	}
 	delete(p.tunnels, id)
 	delete(p.byPort, t.port)
-	delete(p.byVirtual, t.virtual)
 }
 
-// lookup finds the tunnel for a packet from the application network.
-func (p *Plane) lookup(src, dst netip.Addr) *route {
-	p.mu.RLock()
-	defer p.mu.RUnlock()
-	if t := p.byVirtual[dst]; t != nil {
-		return t.route.Load()
-	}
-	for _, t := range slices.Backward(p.byHost[src]) {
-		if r := t.route.Load(); r.inNetwork(dst) {
-			return r
-		}
-	}
-	return nil
+func (p *Plane) closeSocket(s *socket) {
+	p.index.removeSocket(s)
+	s.close()
 }

@@ -6,47 +6,44 @@ import (
 	"math/rand/v2"
 	"net"
 	"net/netip"
-	"os"
 	"slices"
 	"strconv"
+	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/require"
 
 	"github.com/frmcs/frmcs/internal/packet"
+	"github.com/frmcs/frmcs/internal/tun"
 )
 
 // device takes the place of a TUN device. It has nothing to read, and keeps what is written.
 type device struct {
-	closed  chan struct{}
 	written chan []byte
+	// discarding has it note each packet, but not its content.
+	discarding atomic.Bool
 }
 
-func (d device) Read([][]byte, []int, int) (int, error) {
-	<-d.closed
-	return 0, os.ErrClosed
-}
+func (d *device) Receive(func([][]byte)) error { return nil }
+func (d *device) Close() error                 { return nil }
 
-func (d device) Write(bufs [][]byte, offset int) (int, error) {
-	for _, buf := range bufs {
-		d.written <- slices.Clone(buf[offset:])
+func (d *device) Write(packets [][]byte) int {
+	for _, p := range packets {
+		if d.discarding.Load() {
+			p = nil
+		}
+		d.written <- slices.Clone(p)
 	}
-	return len(bufs), nil
-}
-
-func (d device) BatchSize() int { return 1 }
-
-func (d device) Close() error {
-	close(d.closed)
-	return nil
+	return 0
 }
 
 var loopback = netip.MustParseAddr("127.0.0.1")
 
-func newPlane(t testing.TB) (*Plane, device) {
-	d := device{make(chan struct{}), make(chan []byte, 1)}
-	p := New(d, Config{VirtualPools: []netip.Prefix{netip.MustParsePrefix("198.18.0.0/27"), netip.MustParsePrefix("fd46::/123")}, FirstPort: 20000, LastPort: 29999})
+func newPlane(t testing.TB) (*Plane, *device) {
+	d := &device{written: make(chan []byte, tun.BatchSize)}
+	p, err := New(d, Config{VirtualPools: []netip.Prefix{netip.MustParsePrefix("198.18.0.0/27"), netip.MustParsePrefix("fd46::/123")}, FirstPort: 20000, LastPort: 29999})
+	require.NoError(t, err)
 	t.Cleanup(func() { require.NoError(t, p.Close()) })
 	return p, d
 }
@@ -73,7 +70,7 @@ func datagram(src, dst netip.Addr, payload []byte) []byte {
 }
 
 func inBuffer(data []byte) []byte {
-	return append(make([]byte, headroom, headroom+len(data)+packet.MaxGrowth), data...)
+	return append(make([]byte, tun.Headroom, tun.Headroom+len(data)+packet.MaxGrowth), data...)
 }
 
 // natSession is one session through the NAT. Trains share their addresses, so only its port tells it from another.
@@ -91,7 +88,7 @@ func TestTheNATKeepsSessionsApartWhateverTheirOrder(t *testing.T) {
 		peer, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(loopback, 0)))
 		require.NoError(t, err)
 		require.NoError(t, peer.SetDeadline(time.Now().Add(time.Minute)))
-		peerAt, out := netip.MustParseAddrPort(peer.LocalAddr().String()), newSender(p, 1)
+		peerAt, out := netip.MustParseAddrPort(peer.LocalAddr().String()), newSender(p)
 		var open []natSession
 		for step := range 200 {
 			if len(open) > dice.IntN(25) {
@@ -120,7 +117,7 @@ func TestTheNATKeepsSessionsApartWhateverTheirOrder(t *testing.T) {
 				payload[i] = byte(dice.Uint32())
 			}
 			out.forward(inBuffer(datagram(s.Inside.Near, s.Inside.Far, payload)))
-			out.flush()
+			out.outbox.flush()
 			frame, gre := make([]byte, 2000), greHeader(s.Wire.Near)
 			n, from, err := peer.ReadFromUDPAddrPort(frame)
 			require.NoError(t, err)
@@ -149,7 +146,7 @@ func FuzzAGREFrameReachesOnlyItsApplication(f *testing.F) {
 			r.wire.Store(&wire)
 		}
 		var p Plane
-		data, count := p.unwrap(through, peer, inBuffer(frame)[headroom:]), p.Counters()
+		data, count := (&receiver{plane: &p, room: make([]byte, 0, len(frame)+packet.MaxGrowth)}).unwrap(through, peer, slices.Clone(frame)), p.Counters()
 		if data == nil {
 			require.EqualValues(t, 1, count.Malformed+count.WrongAddress, "a frame that is dropped is counted")
 			return

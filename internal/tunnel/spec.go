@@ -7,12 +7,13 @@ import (
 	"slices"
 
 	"github.com/frmcs/frmcs/internal/packet"
+	"github.com/frmcs/frmcs/internal/tun"
 	"github.com/frmcs/frmcs/schemas"
 )
 
 const (
 	// DeviceMTU is the largest packet that an application may send.
-	DeviceMTU = 1500
+	DeviceMTU = tun.MTU
 
 	greHeaderLen = 4
 	udpHeaderLen = 8

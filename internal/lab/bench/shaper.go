@@ -22,8 +22,6 @@ const (
 	passPriority, divertPriority = 10, 20
 	mainTable                    = 254
 	shaperMTU                    = 1500
-	// tunHeadroom is the space that the device needs before a packet.
-	tunHeadroom = 16
 )
 
 // shaper takes a link's packets through a TUN device and back, because a kernel may lack netem. A link that was never shaped has none.
@@ -56,12 +54,10 @@ func (s *shaper) insert(life context.Context) error {
 		return err
 	}
 	context.AfterFunc(life, func() { _ = device.Close() })
-	deliver := func(data []byte) {
-		_, _ = device.Write([][]byte{append(make([]byte, tunHeadroom, tunHeadroom+len(data)), data...)}, tunHeadroom)
-	}
+	deliver := func(data []byte) { device.Write([][]byte{data}) }
 	up, down := sim.NewLane(life, deliver), sim.NewLane(life, deliver)
 	s.up, s.down = up, down
-	go hostnet.ReadPackets(device, shaperMTU, func(data []byte) {
+	err = hostnet.ReadPackets(device, func(data []byte) {
 		switch h, ok := packet.Parse(data); {
 		case !ok || h.Dst.IsMulticast():
 		case slices.ContainsFunc(s.prefixes, func(p netip.Prefix) bool { return p.Contains(h.Src) }):
@@ -70,7 +66,7 @@ func (s *shaper) insert(life context.Context) error {
 			down.Send(data, h.DSCP())
 		}
 	})
-	return s.divert(name)
+	return errors.Join(err, s.divert(name))
 }
 
 func (s *shaper) divert(name string) error {

@@ -103,7 +103,10 @@ func (p *process) onHost(work func(hostNetwork) error) error {
 		return err
 	}
 	settings := p.profile.UserPlane
-	plane := tunnel.New(device, tunnel.Config{VirtualPools: settings.VirtualPools, FirstPort: settings.FirstPort, LastPort: settings.LastPort})
+	plane, err := tunnel.New(device, tunnel.Config{VirtualPools: settings.VirtualPools, FirstPort: settings.FirstPort, LastPort: settings.LastPort})
+	if err != nil {
+		return errors.Join(err, host.Close())
+	}
 	return errors.Join(work(hostNetwork{host, plane}), plane.Close(), host.Close())
 }
 
