@@ -72,7 +72,7 @@ func (t Target) mark(network, _ string, raw syscall.RawConn) error {
 	return ippath.SetDSCP(raw, netip.IPv6Unspecified(), t.DSCP)
 }
 
-func (t Target) listenUDP(address string) (*net.UDPConn, error) {
+func (t Target) listenUDP(address string, shared bool) (*bundler, error) {
 	conn, err := (&net.ListenConfig{Control: t.mark}).ListenPacket(context.Background(), "udp", address)
 	if err != nil {
 		return nil, err
@@ -80,7 +80,7 @@ func (t Target) listenUDP(address string) (*net.UDPConn, error) {
 	udp := conn.(*net.UDPConn)
 	// The kernel grants what it may.
 	_, _ = udp.SetReadBuffer(socketBuffer), udp.SetWriteBuffer(socketBuffer)
-	return udp, nil
+	return newBundler(udp, shared), nil
 }
 
 // Dial opens a datapath from a local address, and returns it with the gateway's epoch.
@@ -124,18 +124,19 @@ func appendRecord(buffer, data []byte) []byte {
 	return append(binary.BigEndian.AppendUint16(buffer, uint16(len(data))), data...)
 }
 
-func readRecord(r io.Reader) ([]byte, error) {
-	var length [2]byte
-	if _, err := io.ReadFull(r, length[:]); err != nil {
+// recordRoom holds any record.
+type recordRoom [dataflow.MaxFrame]byte
+
+func readRecord(r io.Reader, room *recordRoom) ([]byte, error) {
+	if _, err := io.ReadFull(r, room[:2]); err != nil {
 		return nil, err
 	}
-	size := binary.BigEndian.Uint16(length[:])
+	size := binary.BigEndian.Uint16(room[:])
 	if size > dataflow.MaxFrame {
 		return nil, fmt.Errorf("a record of %d bytes is too long", size)
 	}
-	data := make([]byte, size)
-	_, err := io.ReadFull(r, data)
-	return data, err
+	_, err := io.ReadFull(r, room[:size])
+	return room[:size], err
 }
 
 func writeMessage[T any](w io.Writer, message T) error {
@@ -147,7 +148,7 @@ func writeMessage[T any](w io.Writer, message T) error {
 }
 
 func readMessage[T any](r io.Reader) (message T, err error) {
-	data, err := readRecord(r)
+	data, err := readRecord(r, new(recordRoom))
 	if err == nil {
 		err = json.Unmarshal(data, &message)
 	}

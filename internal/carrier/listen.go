@@ -78,7 +78,7 @@ func (l *Listener) greet(pending opening, keep func() bool) bool {
 	if err != nil {
 		// The client closes once it has read this.
 		if writeMessage(pending.greeting, welcome{Refusal: err.Error()}) == nil {
-			_, _ = readRecord(pending.greeting)
+			_, _ = readRecord(pending.greeting, new(recordRoom))
 		}
 		return false
 	}

@@ -14,8 +14,11 @@ import (
 // quicPacketSize fits the smallest IPv6 link, so no path can swallow large packets while small ones pass.
 const quicPacketSize = 1280 - 40 - 8
 
-// With ECN, quic-go writes each packet's whole traffic class, which would wipe the DSCP. This is its only switch.
-func init() { _ = os.Setenv("QUIC_GO_DISABLE_ECN", "true") }
+// With ECN, quic-go writes each packet's whole traffic class, which would wipe the DSCP. Its GSO would get in the
+// way of the bundler's. These are its only switches.
+func init() {
+	_, _ = os.Setenv("QUIC_GO_DISABLE_ECN", "true"), os.Setenv("QUIC_GO_DISABLE_GSO", "true")
+}
 
 var quicConfig = &quic.Config{
 	EnableDatagrams: true, InitialPacketSize: quicPacketSize, DisablePathMTUDiscovery: true,
@@ -26,7 +29,7 @@ var quicConfig = &quic.Config{
 type datagrams struct {
 	conn *quic.Conn
 	// socket is the client's own. The gateway's is shared.
-	socket *net.UDPConn
+	socket *bundler
 }
 
 func (d datagrams) Send(frame []byte) error  { return d.conn.SendDatagram(frame) }
@@ -47,7 +50,7 @@ func (d datagrams) opening(greeting *quic.Stream) opening {
 }
 
 func dialQUIC(ctx context.Context, target Target, local netip.Addr, gateway netip.AddrPort) (opening, error) {
-	socket, err := target.listenUDP(netip.AddrPortFrom(local, 0).String())
+	socket, err := target.listenUDP(netip.AddrPortFrom(local, 0).String(), false)
 	if err != nil {
 		return opening{}, err
 	}
@@ -65,7 +68,7 @@ func dialQUIC(ctx context.Context, target Target, local netip.Addr, gateway neti
 }
 
 func (l *Listener) startQUIC(ctx context.Context, address string) error {
-	socket, err := l.listenUDP(address)
+	socket, err := l.listenUDP(address, true)
 	if err != nil {
 		return err
 	}

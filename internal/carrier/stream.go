@@ -14,6 +14,7 @@ import (
 type stream struct {
 	*tls.Conn
 	record []byte
+	room   recordRoom
 }
 
 func (s *stream) Send(frame []byte) error {
@@ -22,7 +23,7 @@ func (s *stream) Send(frame []byte) error {
 	return err
 }
 
-func (s *stream) Receive() ([]byte, error) { return readRecord(s.Conn) }
+func (s *stream) Receive() ([]byte, error) { return readRecord(s.Conn, &s.room) }
 
 // Close skips TLS's farewell, which would wait on a dead path.
 func (s *stream) Close() { _ = s.NetConn().Close() }
@@ -64,7 +65,7 @@ func (l *Listener) startStreams(ctx context.Context, address string) error {
 	context.AfterFunc(ctx, func() { _ = listener.Close() })
 	var port *tunnelPort
 	if l.Protocol == schemas.ProtocolTunnel {
-		socket, err := l.listenUDP(address)
+		socket, err := l.listenUDP(address, true)
 		if err != nil {
 			return err
 		}

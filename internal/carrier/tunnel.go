@@ -29,7 +29,7 @@ type tunnelID [idSize]byte
 
 // tunnelPort is a UDP socket with the tunnels on it: one at a client, many at the gateway.
 type tunnelPort struct {
-	socket  *net.UDPConn
+	socket  *bundler
 	refused *atomic.Uint64
 
 	mu      sync.RWMutex
@@ -45,22 +45,24 @@ type tunnel struct {
 	datagram   []byte
 	seen       replay.Filter
 	highest    uint64
-	frames     chan []byte
+	frames     chan *dataflow.Kept
+	// received is the frame that Receive returned last.
+	received *dataflow.Kept
 	// peer is where the newest good datagram came from. known is closed once there is one.
 	peer         atomic.Pointer[netip.AddrPort]
 	known, ended chan struct{}
 	end          func()
 }
 
-func newTunnelPort(socket *net.UDPConn, refused *atomic.Uint64) *tunnelPort {
+func newTunnelPort(socket *bundler, refused *atomic.Uint64) *tunnelPort {
 	p := &tunnelPort{socket: socket, refused: refused, tunnels: map[tunnelID]*tunnel{}}
 	go func() {
-		for datagram := make([]byte, 2*dataflow.MaxFrame); ; {
-			n, from, err := socket.ReadFromUDPAddrPort(datagram)
+		for {
+			datagram, err := socket.next()
 			if errors.Is(err, net.ErrClosed) {
 				return
 			}
-			if err == nil && !p.take(datagram[:n], from) {
+			if err == nil && !p.take(datagram, socket.from) {
 				p.refused.Add(1)
 			}
 		}
@@ -69,7 +71,7 @@ func newTunnelPort(socket *net.UDPConn, refused *atomic.Uint64) *tunnelPort {
 }
 
 func dialTunnel(target Target, handshake tls.ConnectionState, local netip.Addr, gateway netip.AddrPort) (dataflow.Carrier, error) {
-	socket, err := target.listenUDP(netip.AddrPortFrom(local, 0).String())
+	socket, err := target.listenUDP(netip.AddrPortFrom(local, 0).String(), false)
 	if err != nil {
 		return nil, err
 	}
@@ -87,7 +89,7 @@ func (p *tunnelPort) add(handshake tls.ConnectionState, atClient bool, release f
 	if err != nil {
 		return nil, err
 	}
-	t := &tunnel{port: p, id: tunnelID(material), frames: make(chan []byte, maxUndelivered), known: make(chan struct{}), ended: make(chan struct{})}
+	t := &tunnel{port: p, id: tunnelID(material), frames: make(chan *dataflow.Kept, maxUndelivered), known: make(chan struct{}), ended: make(chan struct{})}
 	var keys [2]cipher.AEAD
 	for i := range keys {
 		block, err := aes.NewCipher(material[idSize+i*keySize:][:keySize])
@@ -103,8 +105,8 @@ func (p *tunnelPort) add(handshake tls.ConnectionState, atClient bool, release f
 	}
 	t.end = sync.OnceFunc(func() {
 		p.mu.Lock()
-		defer p.mu.Unlock()
 		delete(p.tunnels, t.id)
+		p.mu.Unlock()
 		close(t.ended)
 		release()
 	})
@@ -115,7 +117,7 @@ func (p *tunnelPort) add(handshake tls.ConnectionState, atClient bool, release f
 }
 
 func (p *tunnelPort) take(datagram []byte, from netip.AddrPort) bool {
-	if len(datagram) < tunnelHeaderSize {
+	if len(datagram) < tunnelHeaderSize || len(datagram) > 2*dataflow.MaxFrame {
 		return false
 	}
 	p.mu.RLock()
@@ -125,7 +127,8 @@ func (p *tunnelPort) take(datagram []byte, from netip.AddrPort) bool {
 		return false
 	}
 	counter := binary.BigEndian.Uint64(datagram[idSize:])
-	frame, err := t.open.Open(nil, datagram[nonceOffset:tunnelHeaderSize], datagram[tunnelHeaderSize:], nil)
+	sealed := datagram[tunnelHeaderSize:]
+	frame, err := t.open.Open(sealed[:0], datagram[nonceOffset:tunnelHeaderSize], sealed, nil)
 	if err != nil || !t.seen.ValidateCounter(counter, maxDatagrams) {
 		return false
 	}
@@ -133,15 +136,17 @@ func (p *tunnelPort) take(datagram []byte, from netip.AddrPort) bool {
 		t.highest = counter
 		t.setPeer(from)
 	}
+	kept := dataflow.Keep(frame)
 	select {
-	case t.frames <- frame:
+	case t.frames <- kept:
 	default:
+		kept.Release()
 	}
 	return true
 }
 
 func (t *tunnel) setPeer(peer netip.AddrPort) {
-	if t.peer.Swap(&peer) == nil {
+	if old := t.peer.Load(); (old == nil || *old != peer) && t.peer.Swap(new(peer)) == nil {
 		close(t.known)
 	}
 }
@@ -158,14 +163,16 @@ func (t *tunnel) Send(frame []byte) error {
 	head := binary.BigEndian.AppendUint64(append(t.datagram[:0], t.id[:]...), t.sent)
 	t.datagram = t.seal.Seal(head, head[nonceOffset:], frame, nil)
 	// A datagram that the kernel refuses is lost like any other.
-	_, _ = t.port.socket.WriteToUDPAddrPort(t.datagram, *t.peer.Load())
+	_ = t.port.socket.post(t.datagram, nil, *t.peer.Load())
 	return nil
 }
 
 func (t *tunnel) Receive() ([]byte, error) {
+	t.received.Release()
+	t.received = nil
 	select {
-	case frame := <-t.frames:
-		return frame, nil
+	case t.received = <-t.frames:
+		return t.received.Bytes, nil
 	case <-t.ended:
 		return nil, net.ErrClosed
 	}

@@ -34,7 +34,7 @@ type Config struct {
 	QueueTarget time.Duration
 	// AtGateway makes the flow follow the ranks and the choice of path of its peer.
 	AtGateway bool
-	// Deliver takes each packet, which starts Headroom bytes into the slice.
+	// Deliver takes each packet, which starts Headroom bytes into the slice and is valid only during the call.
 	Deliver func(packet []byte)
 	// Changed hears of each new state of a path. It must not call the flow.
 	Changed func(path string, state machines.PathState)
@@ -101,27 +101,27 @@ func (f *Flow) Close() {
 
 // Send queues a copy of a packet of up to MTU bytes. It never waits for a path.
 func (f *Flow) Send(packet []byte) {
-	item, maxAge := queued{packet: slices.Clone(packet), at: time.Now()}, criticalAge
+	now, maxAge, sequence := time.Now(), criticalAge, uint64(0)
 	if f.config.QueueTarget > 0 {
 		maxAge = bulkAge
 	}
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	f.noteDataLocked(item.at)
+	f.noteDataLocked(now)
 	f.count.Sent++
 	// Even a path that seems down gets its copy: the verdict may be wrong.
 	if f.config.Method == schemas.Duplication && len(f.shared.items) == 0 {
 		for _, p := range f.paths {
 			if p.rank != Draining {
-				if item.sequence == 0 {
-					item.sequence = f.nextSequenceLocked()
+				if sequence == 0 {
+					sequence = f.nextSequenceLocked()
 				}
-				p.own.push(item, maxAge)
+				p.own.add(packet, sequence, now, maxAge)
 			}
 		}
 	}
-	if item.sequence == 0 {
-		f.count.Dropped += f.shared.push(item, maxAge)
+	if sequence == 0 {
+		f.count.Dropped += f.shared.add(packet, 0, now, maxAge)
 	}
 	f.wakeLocked()
 }

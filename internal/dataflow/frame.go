@@ -2,6 +2,7 @@ package dataflow
 
 import (
 	"encoding/binary"
+	"slices"
 	"time"
 )
 
@@ -71,22 +72,22 @@ func parseHeader(frame []byte) (header, bool) {
 // halves joins the two frames of a packet. A path seldom reorders, so few can be open at once.
 type halves [16]struct {
 	header header
-	frame  []byte
+	frame  *Kept
 }
 
-// join returns a packet behind its headroom, or nil while a half is missing.
-func (s *halves) join(h header, frame []byte) []byte {
-	if h.kind == whole {
-		return frame
-	}
+// join takes a half. It returns the packet behind its headroom, or nil while the other half is missing.
+func (s *halves) join(h header, frame []byte) *Kept {
 	slot := &s[h.sequence%uint64(len(s))]
-	if slot.frame == nil || slot.header.sequence != h.sequence || slot.header.kind == h.kind {
-		slot.header, slot.frame = h, frame
+	other := slot.frame
+	if other == nil || slot.header.sequence != h.sequence || slot.header.kind == h.kind {
+		other.Release()
+		slot.header, slot.frame = h, Keep(frame)
 		return nil
 	}
-	first, second := slot.frame, frame
 	if slot.frame = nil; h.kind == firstHalf {
-		first, second = second, first
+		other.Bytes = slices.Insert(other.Bytes, Headroom, frame[Headroom:]...)
+	} else {
+		other.Bytes = append(other.Bytes, frame[Headroom:]...)
 	}
-	return append(first, second[Headroom:]...)
+	return other
 }

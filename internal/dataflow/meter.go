@@ -24,7 +24,7 @@ type sentFrame struct {
 type meter struct {
 	number, acked, received uint32
 	// flight is the frames after acked, the oldest first.
-	flight   []sentFrame
+	flight   fifo[sentFrame]
 	inFlight int
 	lastSent time.Time
 	// owedSince is when the wait for the next acknowledgement began. It counts only with frames in flight.
@@ -35,32 +35,33 @@ type meter struct {
 
 // send numbers a frame.
 func (m *meter) send(now time.Time, size int) uint32 {
-	switch len(m.flight) {
+	switch len(m.flight.items) {
 	case 0:
 		m.owedSince = now
 	case maxInFlight:
 		m.settle(1)
 	}
-	m.flight, m.inFlight, m.lastSent = append(m.flight, sentFrame{now, size}), m.inFlight+size, now
+	m.flight.push(sentFrame{now, size})
+	m.inFlight, m.lastSent = m.inFlight+size, now
 	m.number++
 	return m.number
 }
 
 func (m *meter) settle(count int) {
-	for _, frame := range m.flight[:count] {
+	for _, frame := range m.flight.items[:count] {
 		m.inFlight -= frame.size
 	}
-	m.flight = m.flight[count:]
+	m.flight.drop(count)
 }
 
 // acknowledge reports whether the header covers a frame that was still in flight, and passes its round trip on.
 func (m *meter) acknowledge(now time.Time, h *header, measured func(time.Time, time.Duration)) bool {
 	later := m.number - h.acked
-	if later >= uint32(len(m.flight)) {
+	if later >= uint32(len(m.flight.items)) {
 		return false
 	}
-	covered := len(m.flight) - int(later)
-	sample := max(now.Sub(m.flight[covered-1].at)-h.ackDelay, time.Microsecond)
+	covered := len(m.flight.items) - int(later)
+	sample := max(now.Sub(m.flight.items[covered-1].at)-h.ackDelay, time.Microsecond)
 	m.settle(covered)
 
 	sent := float64(h.acked - m.acked)
@@ -82,7 +83,7 @@ func (m *meter) acknowledge(now time.Time, h *header, measured func(time.Time, t
 
 // overdue is how long an acknowledgement has been owed.
 func (m *meter) overdue(now time.Time) time.Duration {
-	if len(m.flight) == 0 {
+	if len(m.flight.items) == 0 {
 		return 0
 	}
 	return now.Sub(m.owedSince)

@@ -27,7 +27,7 @@ const (
 // Carrier takes frames to the peer over one path, authenticated. Send may block; Close ends a blocked call.
 type Carrier interface {
 	Send(frame []byte) error
-	// Receive returns a frame that the caller may keep.
+	// Receive returns a frame that is valid until the next call.
 	Receive() ([]byte, error)
 	Close()
 }
@@ -218,8 +218,11 @@ func (p *Path) listen() {
 		if !ok || h.kind < whole {
 			continue
 		}
-		if packet := p.halves.join(h, frame); packet != nil {
-			f.countArrival(f.inbound.add(p.epoch, h.sequence, packet, hold))
+		if h.kind == whole {
+			f.countArrival(f.inbound.add(p.epoch, h.sequence, frame, hold))
+		} else if joined := p.halves.join(h, frame); joined != nil {
+			f.countArrival(f.inbound.add(p.epoch, h.sequence, joined.Bytes, hold))
+			joined.Release()
 		}
 	}
 }

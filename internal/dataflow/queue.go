@@ -9,29 +9,29 @@ const (
 )
 
 type queued struct {
-	packet   []byte
+	packet   *Kept
 	sequence uint64
 	at       time.Time
 }
 
 // queue holds packets for a path. It drops the oldest, which tells a TCP sender soonest.
 type queue struct {
-	items []queued
+	fifo[queued]
 	bytes int
 }
 
-func (q *queue) push(item queued, maxAge time.Duration) (dropped uint64) {
-	q.items, q.bytes = append(q.items, item), q.bytes+len(item.packet)
-	for len(q.items) > maxQueued || q.bytes > sparedBytes && item.at.Sub(q.items[0].at) > maxAge {
-		q.pop()
-		dropped++
+// add takes a copy of the packet.
+func (q *queue) add(packet []byte, sequence uint64, now time.Time, maxAge time.Duration) (dropped uint64) {
+	q.push(queued{Keep(packet), sequence, now})
+	for q.bytes += len(packet); len(q.items) > maxQueued || q.bytes > sparedBytes && now.Sub(q.items[0].at) > maxAge; dropped++ {
+		q.pop().packet.Release()
 	}
 	return dropped
 }
 
 func (q *queue) pop() queued {
 	item := q.items[0]
-	q.items[0] = queued{}
-	q.items, q.bytes = q.items[1:], q.bytes-len(item.packet)
+	q.drop(1)
+	q.bytes -= len(item.packet.Bytes)
 	return item
 }

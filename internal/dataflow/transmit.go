@@ -48,12 +48,17 @@ func (p *Path) composeLocked(now time.Time, out *outgoing) (wait time.Duration) 
 		return 0
 	}
 	item, wait := p.takeLocked(now)
-	switch size := len(item.packet); {
+	var packet []byte
+	if item.packet != nil {
+		defer item.packet.Release()
+		packet = item.packet.Bytes
+	}
+	switch size := len(packet); {
 	case size > MaxWhole:
-		p.frameLocked(now, out, firstHalf, item.sequence, item.packet[:size/2])
-		p.frameLocked(now, out, secondHalf, item.sequence, item.packet[size/2:])
+		p.frameLocked(now, out, firstHalf, item.sequence, packet[:size/2])
+		p.frameLocked(now, out, secondHalf, item.sequence, packet[size/2:])
 	case size > 0:
-		p.frameLocked(now, out, whole, item.sequence, item.packet)
+		p.frameLocked(now, out, whole, item.sequence, packet)
 	case p.probeDue:
 		p.frameLocked(now, out, probe, 0, nil)
 	case p.unacked > 0 && !p.ackAt.After(now):
@@ -79,14 +84,14 @@ func (p *Path) takeLocked(now time.Time) (item queued, wait time.Duration) {
 		item.sequence = f.nextSequenceLocked()
 	}
 	p.packets++
-	p.window.pace(now, len(item.packet), p.meter.rtt)
+	p.window.pace(now, len(item.packet.Bytes), p.meter.rtt)
 	return item, 0
 }
 
 func (p *Path) frameLocked(now time.Time, out *outgoing, kind kind, sequence uint64, payload []byte) {
 	h := header{kind: kind, rank: p.rank, acked: p.highest, received: p.arrived, ackDelay: now.Sub(p.highestAt), sequence: sequence}
 	if p.unacked = 0; kind != ackOnly {
-		if len(p.meter.flight) == 0 {
+		if len(p.meter.flight.items) == 0 {
 			p.checker.Reset(p.meter.rtt + doubtInterval)
 		}
 		h.number, p.probeDue = p.meter.send(now, Headroom+len(payload)), false
