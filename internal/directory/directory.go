@@ -19,7 +19,7 @@ import (
 const (
 	// eventsFolder has one mailbox for each application that has opened its stream.
 	eventsFolder = "events"
-	// sessionsFolder has an empty file for each session, written before its workflow starts. Temporal's
+	// sessionsFolder has a file for each session, made before its workflow starts. Temporal's
 	// own list of workflows lags, so it could miss one after a crash.
 	sessionsFolder = "sessions"
 )

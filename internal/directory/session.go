@@ -73,13 +73,19 @@ func (d *Directory) Admit(s state.Session, limit int) error {
 // SetSession publishes a session.
 func (d *Directory) SetSession(s state.Session) error {
 	d.mu.Lock()
-	listed := d.sessions[s.ID] != nil
+	var before state.Session
+	if entry := d.sessions[s.ID]; entry != nil {
+		before = entry.Session
+	}
 	d.setSessionLocked(s)
 	d.unlockChanged()
-	if listed {
-		return nil
+	if before.ID == "" {
+		if err := statedir.Touch(d.marker(s.ID)); err != nil {
+			return err
+		}
 	}
-	return statedir.Touch(d.marker(s.ID))
+	d.noteTunnel(before, s)
+	return nil
 }
 
 func (d *Directory) setSessionLocked(s state.Session) {

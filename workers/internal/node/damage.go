@@ -29,6 +29,9 @@ func (n *node) readState(ctx context.Context) error {
 	case !errors.Is(err, fs.ErrNotExist):
 		return fmt.Errorf("read %s: %w", path, err)
 	}
+	if err := n.restoreTunnels(); err != nil {
+		return err
+	}
 	database := n.folder.Path(databaseFile)
 	switch err := engine.Check(ctx, database); {
 	case errors.Is(err, fs.ErrNotExist):

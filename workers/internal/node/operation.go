@@ -15,6 +15,7 @@ import (
 	"github.com/frmcs/frmcs/internal/directory"
 	"github.com/frmcs/frmcs/internal/hostnet"
 	"github.com/frmcs/frmcs/internal/state"
+	"github.com/frmcs/frmcs/internal/tunnel"
 	"github.com/frmcs/frmcs/machines"
 	"github.com/frmcs/frmcs/schemas"
 	"github.com/frmcs/frmcs/schemas/fffis"
@@ -88,6 +89,19 @@ func shapeOf(profile *schemas.Gateway) []string {
 	return shape
 }
 
+// obstacle is why the recorded operation cannot go on, or empty.
+func (n *node) obstacle(incarnation string) string {
+	switch o := n.operation; {
+	case !o.Open:
+		return "the process ended while the operation was closing"
+	case o.Incarnation != incarnation && n.term == nil:
+		return "the host lost power or was restarted"
+	case !slices.Equal(o.Shape, shapeOf(n.profile)) && !slices.Equal(o.NextShape, shapeOf(n.profile)):
+		return "the profile's radios, domains or applications have changed"
+	}
+	return ""
+}
+
 // openOperation resumes the operation that a crash cut off, or abandons it and begins a new one.
 func (n *node) openOperation(temporal client.Client) error {
 	o := n.operation
@@ -99,15 +113,8 @@ func (n *node) openOperation(temporal client.Client) error {
 	if err := n.adoptSessions(); err != nil {
 		return err
 	}
-	var reason string
-	switch {
-	case !o.Open:
-		reason = "the process ended while the operation was closing"
-	case o.Incarnation != incarnation && n.term == nil:
-		reason = "the host lost power or was restarted"
-	case !slices.Equal(o.Shape, shapeOf(n.profile)) && !slices.Equal(o.NextShape, shapeOf(n.profile)):
-		reason = "the profile's radios, domains or applications have changed"
-	default:
+	reason := n.obstacle(incarnation)
+	if reason == "" {
 		n.log.Info("resuming the operation")
 		return nil
 	}
@@ -128,6 +135,9 @@ func (n *node) openOperation(temporal client.Client) error {
 // abandon needs to tell no peer: the domain finds the dialogs gone when their users register again.
 func (n *node) abandon(reason string) error {
 	sessions, err := directory.StoredSessions(n.folder.Path(""))
+	for _, id := range sessions {
+		n.drivers.Plane.Remove(tunnel.ID(id))
+	}
 	if err == nil {
 		err = n.workflows.Abandon(n.life, slices.Concat(n.operation.Applications, n.profile.HostedIDs()), sessions, reason)
 	}
@@ -149,6 +159,7 @@ func (n *node) recover(ctx context.Context) error {
 		group.Go(func() error {
 			err := n.workflows.RecoverSession(groupCtx, id)
 			if state.SessionGone.Caused(err) {
+				n.drivers.Plane.Remove(tunnel.ID(id))
 				n.drivers.Directory.RemoveSession(id)
 				return nil
 			}
