@@ -19,7 +19,6 @@ import (
 	"go.temporal.io/server/common/authorization"
 	"go.temporal.io/server/common/cluster"
 	"go.temporal.io/server/common/config"
-	"go.temporal.io/server/common/dynamicconfig"
 	"go.temporal.io/server/common/membership/static"
 	"go.temporal.io/server/common/metrics"
 	"go.temporal.io/server/common/primitives"
@@ -78,6 +77,9 @@ func Start(ctx context.Context, databasePath, uiAddress string, log *slog.Logger
 
 func (e *Engine) serve(ctx context.Context, stepBack time.Duration) error {
 	store, err := prepareDatabase(e.databasePath)
+	if err == nil && e.server == nil {
+		_, err = keepStatements(store)
+	}
 	if err != nil {
 		return err
 	}
@@ -87,7 +89,7 @@ func (e *Engine) serve(ctx context.Context, stepBack time.Duration) error {
 			e.log.Warn("the engine's timers are set back to the clock", "by", step.String())
 		}
 		if err == nil && e.server == nil {
-			return errors.Join(expireOrphans(ctx, tx), nameSearchAttributes(ctx, tx))
+			return errors.Join(expireOrphans(ctx, tx), nameSearchAttributes(ctx, tx), dropSpareIndexes(ctx, tx))
 		}
 		return err
 	})
@@ -170,22 +172,6 @@ func serverConfig(store *config.SQL, frontend string) *config.Config {
 		DCRedirectionPolicy: config.DCRedirectionPolicy{Policy: "noop"},
 		Services:            map[string]config.Service{},
 	}
-}
-
-// tuning trades the defaults of a large cluster for the latency of one node.
-var tuning = dynamicconfig.StaticClient{
-	dynamicconfig.TransferProcessorMaxPollRPS.Key():                  2000,
-	dynamicconfig.TimerProcessorMaxPollRPS.Key():                     2000,
-	dynamicconfig.TimerProcessorMaxTimeShift.Key():                   10 * time.Millisecond,
-	dynamicconfig.MatchingNumTaskqueueReadPartitions.Key():           1,
-	dynamicconfig.MatchingNumTaskqueueWritePartitions.Key():          1,
-	dynamicconfig.EnableEagerWorkflowStart.Key():                     true,
-	dynamicconfig.EnableActivityEagerExecution.Key():                 true,
-	dynamicconfig.WorkflowIdReuseMinimalInterval.Key():               time.Duration(0),
-	dynamicconfig.WorkflowExecutionMaxInFlightUpdates.Key():          100,
-	dynamicconfig.FrontendMaxNamespaceVisibilityRPSPerInstance.Key(): 200,
-	// A workflow id holds a static id of up to 256 characters.
-	dynamicconfig.MaxIDLengthLimit.Key(): 2000,
 }
 
 // freeAddresses holds all its ports until the last is found, so that they differ.

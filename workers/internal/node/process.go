@@ -24,6 +24,9 @@ import (
 	"github.com/frmcs/frmcs/workers/internal/identity"
 )
 
+// workflowsInMemory bounds the memory that idle sessions take. One that is left out is replayed from its history when it is needed.
+const workflowsInMemory = 256
+
 // process is what outlasts a node. On a cluster it makes a new one for each term in which it holds its identity.
 type process struct {
 	options workers.Options
@@ -62,6 +65,7 @@ func Run(ctx context.Context, kind schemas.Kind, options workers.Options) (err e
 	defer p.monitor.Close()
 	// The SDK would otherwise hash the whole binary, which takes half a second of each start.
 	worker.SetBinaryChecksum("frmcs@" + release.Version())
+	worker.SetStickyWorkflowCacheSize(workflowsInMemory)
 	for {
 		err := p.runProfile(ctx)
 		if err == nil || ctx.Err() != nil {
