@@ -9,7 +9,7 @@ import (
 
 // Gateway adds the figures of an On-Board FRMCS or a Trackside Gateway. No series is per session, so their number is bounded by the profile.
 func (s *Samples) Gateway(status operator.Status) {
-	s.Counters(status.Counters, "tunnels", "dialogs", "mcUsers")
+	s.Counters(status.Counters, "tunnels", "dialogs", "mcUsers", "setUpsWaiting")
 	s.Gauge("serving_domain", "1 for the domain that serves.", 1, Labels{"plmn": string(status.ServingDomain)})
 	for _, radio := range status.Radios {
 		s.Flag("radio_connected", "Whether a radio or interface has an IP path.", radio.State == string(machines.RadioConnected), Labels{"radio": radio.Name})

@@ -116,6 +116,7 @@ func (s *Server) status(x *exchange) *fffis.Refusal { return reply(x, http.Statu
 func (s *Server) Status() operator.Status {
 	transport, transitions := s.Drivers.Directory.Transport()
 	packets, sip := s.Drivers.Plane.Counters(), s.Drivers.MC.Counters()
+	waiting, shed := s.Drivers.Gate.Load()
 	status := operator.Status{
 		Node: s.profile().Name, ServingDomain: transport.Serving, Transitions: describeTransitions(transitions), Profile: s.Drivers.Profiles.Status(),
 		Radios: []operator.Radio{}, Applications: []operator.Application{}, Dataflows: []operator.Dataflow{},
@@ -123,7 +124,7 @@ func (s *Server) Status() operator.Status {
 			"tunnels": uint64(s.Drivers.Plane.Len()), "dialogs": uint64(sip.Dialogs), "mcUsers": uint64(sip.Users), "malformedSipMessages": sip.Malformed,
 			"packetsSent": packets.Sent, "packetsReceived": packets.Received, "packetsMalformed": packets.Malformed,
 			"packetsWithoutSession": packets.NoSession, "packetsFromWrongPeer": packets.WrongPeer, "packetsWithWrongAddress": packets.WrongAddress,
-			"packetsTooBig": packets.TooBig, "packetsUndeliverable": packets.Undeliverable,
+			"packetsTooBig": packets.TooBig, "packetsUndeliverable": packets.Undeliverable, "setUpsWaiting": waiting, "setUpsShed": shed,
 		},
 	}
 	for i, radio := range transport.Radios {
