@@ -33,7 +33,7 @@ func buildAndRun(m *testing.M) int {
 		return 1
 	}
 	defer os.RemoveAll(dir)
-	if err := build(dir, "/cmd/..."); err != nil {
+	if err := build(dir, "/cmd/frmcs", "/cmd/frmcsctl"); err != nil {
 		fmt.Fprintln(os.Stderr, err)
 		return 1
 	}
@@ -41,9 +41,12 @@ func buildAndRun(m *testing.M) int {
 	return m.Run()
 }
 
-func build(dir, packages string) error {
-	if output, err := exec.Command("go", "build", "-buildvcs=false", "-ldflags=-s -w", "-o", dir, moduleRoot+packages).CombinedOutput(); err != nil {
-		return fmt.Errorf("build %s: %w\n%s", packages, err, output)
+// build has go run copy each program: unlike go build, it keeps what it has linked in the cache, for the next package of tests.
+func build(dir string, packages ...string) error {
+	for _, name := range packages {
+		if output, err := exec.Command("go", "run", "-buildvcs=false", "-exec", "install -t '"+dir+"'", moduleRoot+name).CombinedOutput(); err != nil {
+			return fmt.Errorf("build %s: %w\n%s", name, err, output)
+		}
 	}
 	return nil
 }
