@@ -63,6 +63,8 @@ func TestAWrongProfileGetsItsMessageAndItsFix(t *testing.T) {
 		"a field with no value":   {"etcs.yaml", "startup: true", "startup:", "startup: has no value\n    give it one"},
 		"a field given twice":     {"etcs.yaml", "type: I\n", "type: I\ntype: III\n", "type: is given two different values\n    remove this one or that of line"},
 		"a tab in YAML":           {"etcs.yaml", "  username: etcs\n", "\tusername: etcs\n", "\n    indent with spaces"},
+		"a no-break space":        {"etcs.yaml", "kind: ", "kind:\u00a0", "\n    replace the no-break or invisible space"},
+		"a Markdown fence":        {"etcs.yaml", "# An", "```yaml\n# An", "\n    remove the lines of backticks"},
 		"typographic quotes":      {"onboard.cue", `"train-1"`, "“train-1”", "\n    replace the typographic quotes"},
 		"a bare PLMN id in CUE":   {"onboard.cue", `homeDomain: "001-01"`, "homeDomain: 001-01", "\n    put a value with a leading zero in quotes"},
 		"a bare duration in CUE":  {"onboard.cue", `"1s"`, "1s", "\n    put a duration in quotes"},

@@ -86,6 +86,7 @@ var slips = []struct {
 	fix           string
 }{
 	{true, false, regexp.MustCompile(`^ *\t`), "indent with spaces: YAML allows no tab there"},
+	{true, true, regexp.MustCompile("^```"), "remove the lines of backticks, which belong to Markdown"},
 	{true, true, regexp.MustCompile("[“”„‘’«»]"), "replace the typographic quotes with straight ones"},
 	{true, true, regexp.MustCompile("[\u00a0\u202f\u200b\ufeff]"), "replace the no-break or invisible space with a plain one"},
 	{true, true, regexp.MustCompile(`"[^"]*\\[^"\\nt]`), `write / in a path, or \\ for a backslash`},
@@ -94,10 +95,11 @@ var slips = []struct {
 	{false, true, regexp.MustCompile(`^\s*#\s`), "start a comment with //, or name the file .yaml if it is YAML"},
 }
 
-// syntaxFault also looks at the next line: a parser often names the one before the slip.
+// syntaxFault also looks at the lines around: a parser often names one beside the slip.
 func (s *source) syntaxFault(line int, message string, isYAML bool) Problems {
 	lines := strings.Split(string(s.text), "\n")
-	for at := max(line, 1); at <= min(line+1, len(lines)); at++ {
+	for _, at := range []int{line, line + 1, line - 1} {
+		at = min(max(at, 1), len(lines))
 		for _, slip := range slips {
 			if (slip.inYAML && isYAML || slip.inCUE && !isYAML) && slip.pattern.MatchString(lines[at-1]) {
 				return s.fault(at, message, slip.fix)

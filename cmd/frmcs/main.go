@@ -2,6 +2,8 @@
 package main
 
 import (
+	"strings"
+
 	"github.com/spf13/cobra"
 
 	"github.com/frmcs/frmcs/internal/cli"
@@ -25,7 +27,7 @@ func demoCommand() *cobra.Command {
 	var keep bool
 	var capture string
 	cmd := &cobra.Command{
-		Use: "demo [session|border|multipath]", Short: "Play a scenario in a lab of its own, and check each outcome", Args: cobra.MaximumNArgs(1), ValidArgs: demo.Names(),
+		Use: "demo [" + strings.Join(demo.Names(), "|") + "]", Short: "Play a scenario in a lab of its own, and check each outcome", Args: cobra.MaximumNArgs(1), ValidArgs: demo.Names(),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			return demo.Run(cmd.Context(), append(args, demo.Default)[0], keep, capture, cmd.OutOrStdout())
 		},

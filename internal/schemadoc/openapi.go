@@ -6,10 +6,9 @@ import (
 	"maps"
 	"net/http"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
-
-	"cuelang.org/go/cue"
 
 	"github.com/frmcs/frmcs/schemas"
 	"github.com/frmcs/frmcs/schemas/fffis"
@@ -117,10 +116,16 @@ func structures(annex string) (map[string]*Schema, error) {
 		return nil, err
 	}
 	all := root.Definitions
-	for name, structure := range root.Properties {
-		// The generator does not see through the embedding of what the annexes share.
-		if structure.isAnything() {
-			if structure, err = generate(value.LookupPath(cue.ParsePath(name)).Eval()); err != nil {
+	fields, err := value.Fields()
+	if err != nil {
+		return nil, err
+	}
+	for fields.Next() {
+		name := fields.Selector().String()
+		structure := root.Properties[name]
+		// The generator sees only what the annexes share, and not what each adds to it.
+		if structure == nil || structure.isAnything() {
+			if structure, err = generate(fields.Value().Eval()); err != nil {
 				return nil, err
 			}
 			maps.Copy(all, structure.Definitions)
@@ -135,6 +140,13 @@ func structures(annex string) (map[string]*Schema, error) {
 	all["IncomingSessionNotificationResponseData"].Properties["localAppIPAddress"] = refer("IpAddress")
 	if request := all["LocNotifReqData"]; request != nil {
 		request.Properties["period"], request.Properties["distance"] = positive(), positive()
+		report := all["LocReportNotifData"]
+		report.Required = slices.DeleteFunc(report.Required, func(name string) bool { return name == "servingCellId" })
+		report.AnyOf = []*Schema{{Required: []string{"servingCellId"}}, {Required: []string{"gnssInformation"}}}
+	}
+	// CUE's validators come out as definitions that allow anything.
+	for name, format := range map[string]string{"IPv4": "ipv4", "IP": "ipv6", "Time": "date-time"} {
+		all[name] = &Schema{Type: "string", Format: format}
 	}
 	// A gateway ignores members that it does not know.
 	(&Schema{Definitions: all}).walk(func(s *Schema) { s.Others = nil })

@@ -3,31 +3,28 @@ package schemadoc
 import (
 	"encoding/json"
 	"fmt"
+	"regexp"
 	"slices"
-	"unicode"
 
 	"github.com/frmcs/frmcs/schemas"
 )
+
+// derivedDefault is a field whose default comes from another. JSON Schema can only say that it is optional.
+var derivedDefault = regexp.MustCompile(`(\w+): +\*(?:staticId|interface|"[^"]*\\\([^"]*") \| `)
 
 // Profile is the JSON Schema of a kind of profile. A partial one, for a fleet's base or a file on top of one, requires nothing.
 func Profile(kind schemas.Kind, partial bool) (*Schema, error) {
 	if kind.Definition() == "" {
 		return nil, fmt.Errorf("there is no kind of profile %q: there are onboard, trackside, application, domain and mpgateway", kind)
 	}
-	root, err := generate(lookUp(schemas.ProfileSource(), kind.Definition()))
+	root, err := generate(lookUp(derivedDefault.ReplaceAllString(schemas.ProfileSource(), "${1}?: "), kind.Definition()))
 	if err != nil {
 		return nil, err
 	}
 	definitions := root.Definitions
 	root.walk(func(s *Schema) { embed(s, definitions) })
 	root.walk(func(s *Schema) {
-		// A default that comes from another field shows as anything, or as a reference to that field.
-		isDerived := func(option *Schema) bool {
-			return option.isAnything() || option.Ref != "" && unicode.IsLower(rune(option.target()[0]))
-		}
-		s.Required = slices.DeleteFunc(s.Required, func(name string) bool { return slices.ContainsFunc(s.Properties[name].AnyOf, isDerived) })
 		for _, property := range s.Properties {
-			property.AnyOf = slices.DeleteFunc(property.AnyOf, isDerived)
 			if len(property.AnyOf) > 1 && property.AnyOf[0].Const != nil && property.AnyOf[1].Const == nil {
 				property.Default = property.AnyOf[0].Const
 			}

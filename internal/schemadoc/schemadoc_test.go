@@ -56,7 +56,7 @@ func TestTheJSONSchemaTakesEachExampleAsWrittenAndFilledIn(t *testing.T) {
 		require.Error(t, validate(strings.Replace(filled, `"version":1`, `"version":2`, 1)), path)
 		require.Error(t, validate(strings.Replace(filled, `{`, `{"unknown":1,`, 1)), path)
 		require.Error(t, validate(fmt.Sprintf(`{"kind": %q, "version": 1}`, doc.Kind())), path)
-		if source, _ := os.ReadFile(path); filepath.Ext(path) == ".cue" {
+		if source, _ := os.ReadFile(path); filepath.Ext(path) == ".cue" && !bytes.Contains(source, []byte("\nbase:")) {
 			written, err := cuecontext.New().CompileBytes(source).MarshalJSON()
 			require.NoError(t, err)
 			require.NoError(t, validate(string(written)), path)
@@ -81,6 +81,12 @@ func TestTheOpenAPIDocumentsAreValidAndAgreeWithTheCUE(t *testing.T) {
 		require.NoError(t, loaded.Validate(t.Context()))
 		require.NotNil(t, loaded.Paths.Find("/"+string(api)+"/v0.1/sessions/{dynamicId}").Post)
 
+		if api == fffis.OBapp {
+			const report = `{"locReportNotif": {"subscriptionId": "3F2504E0-4F89-41D3-9A0C-0305E82C3301", "timeStamp": "2026-01-02T03:04:05Z"%s}}`
+			validate := validator(t, doc, "#/components/schemas/ObEventType")
+			require.Error(t, validate(fmt.Sprintf(report, "")))
+			require.NoError(t, validate(fmt.Sprintf(report, `, "gnssInformation": {"longitude": 1, "latitude": 1, "horizontalAccuracy": 1, "speed": 1, "direction": 1, "speedAccuracy": 1}`)))
+		}
 		for _, c := range []struct {
 			structure schemas.Structure
 			message   string

@@ -98,6 +98,8 @@ const pebbleSettings = `{"pebble": {
 
 func TestInteropPebbleEnrolsAndRenewsTheCertificateWithNoStreamDropped(t *testing.T) {
 	r := rig.UpAtHome(t, "--multipath", "off")
+	// The lab's own certificate has the name that is to be enrolled already.
+	rig.Run(t, 0, rig.FRMCSCtl, "ca", "issue", rig.Train, "--dir", filepath.Join(r.Dir, "pki"), "--host", "127.0.0.1")
 	_, edits := inKeystore(t, r, rig.Train)
 	mac, settings := base64.RawURLEncoding.EncodeToString([]byte(rand.Text()+rand.Text())), filepath.Join(r.Dir, "pebble.json")
 	require.NoError(t, os.WriteFile(filepath.Join(r.Dir, "secrets", "acme"), []byte(mac), 0o600))
@@ -106,7 +108,7 @@ func TestInteropPebbleEnrolsAndRenewsTheCertificateWithNoStreamDropped(t *testin
 		directory: "https://127.0.0.1:14000/dir", ca: "../pki/ca.crt", names: ["localhost"], listen: ":5002", retry: 1
 		account: {id: "train", secret: "file:../secrets/acme"}
 	}`)...)
-	// The lab's certificate serves until Pebble is there.
+	// That certificate serves until Pebble is there.
 	rbc, etcs := r.Served(t, "rbc-a"), r.Served(t, "etcs")
 	session := rig.Call(t, etcs, rbc)
 	rig.Begin(t, rig.FRMCS, r.On(rig.Train, "env", "PEBBLE_VA_NOSLEEP=1", "pebble", "-config", settings)...)

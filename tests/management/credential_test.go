@@ -10,7 +10,6 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/frmcs/frmcs/internal/lab"
 	"github.com/frmcs/frmcs/tests/rig"
 )
 
@@ -62,7 +61,7 @@ func TestAKeyAndAPasswordInTheKeystoreAreRotatedUnderARunningGateway(t *testing.
 	rig.Run(t, 0, rig.FRMCSCtl, append(credential, "rotate", "etcs.login", "--from", login)...)
 	require.NoError(t, etcs.Deregister(rig.Within(t)))
 	rig.Eventually(t, "the MC user is deregistered", func() bool { return len(r.Application(t, "etcs").Users) == 0 })
-	rig.Call(t, r.Bind(t, "etcs", lab.OutOfService, lab.InService), rbc)
+	rig.Call(t, r.Served(t, "etcs"), rbc)
 
 	for _, path := range []string{"profiles/keystore.json", "logs/onboard.log", "state/onboard/engine.db", "state/onboard/engine.db-wal"} {
 		require.False(t, strings.Contains(rig.ReadFile(t, filepath.Join(r.Dir, path)), password), path)
