@@ -55,7 +55,7 @@ func statusCommand() *cobra.Command {
 			return nil
 		}
 		say(cmd, "%s is served by %s\n", printable(status.Node), printable(string(status.ServingDomain)))
-		for _, section := range []func(operator.Status) *table{radiosOf, domainsOf, transitionsOf, applicationsOf, sessionsOf, pathsOf} {
+		for _, section := range []func(operator.Status) *table{profileOf, radiosOf, domainsOf, transitionsOf, applicationsOf, sessionsOf, pathsOf} {
 			section(status.Status).print(cmd.OutOrStdout())
 		}
 		return nil
@@ -79,6 +79,16 @@ func (e *endpoint) fillInNode(name string) error {
 }
 
 func yes(set bool) string { return map[bool]string{true: "yes", false: "no"}[set] }
+
+func profileOf(status operator.Status) *table {
+	t, profile := newTable("REVISION", "PUSHED", "PENDING", "DROPPED"), status.Profile
+	pending := ""
+	if profile.Pending != 0 {
+		pending = strconv.FormatInt(profile.Pending, 10)
+	}
+	t.add(strconv.FormatInt(profile.Revision, 10), yes(profile.Pushed), pending, profile.Dropped)
+	return t
+}
 
 func radiosOf(status operator.Status) *table {
 	t := newTable("RADIO", "STATE", "SERVING", "DOMAIN", "ADDRESSES")

@@ -107,6 +107,12 @@ func (n *needs) ofGateway(p *schemas.Gateway) {
 	for _, network := range p.Networks {
 		n.ofUser(network.MCUser)
 	}
+	if p.Management != nil {
+		n.ofUser(p.Management.MCUser)
+	}
+	if acme := p.API.ACME; acme != nil {
+		n.listeners, n.authorities = append(n.listeners, setting{"api.acme.listen", acme.Listen}), append(n.authorities, setting{"api.acme.ca", acme.CA})
+	}
 }
 
 func (n *needs) ofCluster(cluster *schemas.Cluster) {

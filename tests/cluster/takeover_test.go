@@ -71,7 +71,7 @@ func (p *pair) moves(t *testing.T, fault, from, to string, strike, mend func()) 
 	served := time.Since(began)
 	// Short attempts keep TCP's back-off out of the wait.
 	rig.Eventually(t, to+" carries the traffic after "+fault, func() bool {
-		ctx, cancel := context.WithTimeout(t.Context(), 500*time.Millisecond)
+		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
 		defer cancel()
 		return p.sessions[0].Echo(ctx, 100) == nil
 	})

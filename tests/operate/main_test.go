@@ -1,0 +1,9 @@
+package operate
+
+import (
+	"testing"
+
+	"github.com/frmcs/frmcs/tests/rig"
+)
+
+func TestMain(m *testing.M) { rig.Main(m) }
