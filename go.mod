@@ -22,6 +22,8 @@ require (
 	github.com/looplab/fsm v1.0.3
 	github.com/miekg/dns v1.1.74
 	github.com/paulmach/orb v0.13.0
+	github.com/pion/rtcp v1.2.21
+	github.com/pion/rtp v1.10.6
 	github.com/pion/sdp/v3 v3.0.20
 	github.com/prometheus/client_golang v1.21.0
 	github.com/quic-go/quic-go v0.66.0

@@ -16,7 +16,7 @@ var ErrSuspend = errors.New("the role is suspended")
 type Options struct {
 	// Profile is the path of a CUE, JSON or YAML profile.
 	Profile string
-	// State is a node's state folder, which is made if it is missing. A Service Domain has none.
+	// State is a node's state folder, which is made if it is missing. A Service Domain needs one only for its RECs to outlast it.
 	State string
 	// Monitor is where /healthz, /readyz and /metrics are served, as host:port. Empty serves none.
 	Monitor string

@@ -17,7 +17,7 @@ import (
 	"github.com/frmcs/frmcs/workers/trackside"
 )
 
-func roleCommand(name, short string, hasState bool, run func(context.Context, workers.Options) error) *cobra.Command {
+func roleCommand(name, short string, needsState bool, run func(context.Context, workers.Options) error) *cobra.Command {
 	var options workers.Options
 	var level slog.Level
 	cmd := &cobra.Command{Use: name, Short: short, Args: cobra.NoArgs, RunE: func(cmd *cobra.Command, _ []string) error {
@@ -35,8 +35,8 @@ func roleCommand(name, short string, hasState bool, run func(context.Context, wo
 	cli.Require(cmd, "profile")
 	cmd.Flags().TextVar(&level, "log-level", slog.LevelInfo, "debug, which logs each step of each procedure, info, warn or error")
 	cmd.Flags().StringVar(&options.Monitor, "monitor", os.Getenv("FRMCS_MONITOR"), "serve /healthz, /readyz and /metrics at this host:port, in plain HTTP; also FRMCS_MONITOR")
-	if hasState {
-		cmd.Flags().StringVar(&options.State, "state", "", "the state folder; it is made if it is missing")
+	cmd.Flags().StringVar(&options.State, "state", "", "the state folder; it is made if it is missing")
+	if needsState {
 		cli.Require(cmd, "state")
 	}
 	return cmd

@@ -24,6 +24,7 @@ import (
 // The scopes that the domain's services ask for.
 const (
 	DataScope          = "3gpp:mc:data_service"
+	VoiceScope         = "3gpp:mc:ptt_service"
 	ConfigurationScope = "3gpp:mc:data_config_management_service"
 )
 
@@ -47,6 +48,7 @@ type claims struct {
 	jwt.Claims
 	Use      use            `json:"token_use"`
 	MCDataID schemas.SIPURI `json:"mcdata_id"`
+	MCPTTID  schemas.SIPURI `json:"mcptt_id,omitempty"`
 	ClientID string         `json:"client_id,omitempty"`
 	Scope    string         `json:"scope,omitempty"`
 	Nonce    string         `json:"nonce,omitempty"`
@@ -128,6 +130,10 @@ func writeJSON[T any](w http.ResponseWriter, status int, body T) {
 func (s *Server) sign(c claims, kind use, lifetime time.Duration, audience ...string) (string, error) {
 	now := time.Now()
 	c.Use = kind
+	if slices.Contains(strings.Fields(c.Scope), VoiceScope) {
+		// A user has one identity for both services (FIS 3.1.2.1.6).
+		c.MCPTTID = c.MCDataID
+	}
 	c.Claims = jwt.Claims{
 		Issuer: s.profile.IdentityServer, Subject: string(c.MCDataID), Audience: audience, ID: rand.Text(),
 		IssuedAt: jwt.NewNumericDate(now), Expiry: jwt.NewNumericDate(now.Add(lifetime)),

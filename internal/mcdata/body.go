@@ -17,14 +17,16 @@ import (
 	"github.com/frmcs/frmcs/schemas"
 )
 
+// The types of the parts that MCPTT has too.
 const (
-	sdpType      = "application/sdp"
-	infoType     = "application/vnd.3gpp.mcdata-info+xml"
-	listType     = "application/resource-lists+xml"
-	settingsType = "application/poc-settings+xml"
-	// PresenceType is what a SUBSCRIBE for aliases accepts.
+	SDPType      = "application/sdp"
+	ListType     = "application/resource-lists+xml"
+	SettingsType = "application/poc-settings+xml"
 	PresenceType = "application/pidf+xml"
+)
 
+const (
+	infoType = "application/vnd.3gpp.mcdata-info+xml"
 	maxParts = 16
 )
 
@@ -34,7 +36,9 @@ type Body struct {
 	Info     *Info
 	Targets  []schemas.SIPURI
 	Settings *Settings
+	// A presence document is read as both of these.
 	Presence *Presence
+	Holdings *Holdings
 	// Signalling and Payload are the binary parts of an SDS.
 	Signalling, Payload []byte
 }
@@ -47,49 +51,57 @@ func (b Body) Params() Info {
 	return *b.Info
 }
 
-type part struct {
-	mediaType string
-	data      []byte
+// Part is one part of a body, of any MC service.
+type Part struct {
+	Type string
+	Data []byte
 }
 
-func xmlPart[T any](mediaType string, document T) part {
+// XMLPart encodes a document.
+func XMLPart[T any](mediaType string, document T) Part {
 	// These documents hold only strings, numbers and booleans, which always encode.
 	data, _ := xml.Marshal(document)
-	return part{mediaType, append([]byte(xml.Header), data...)}
+	return Part{mediaType, append([]byte(xml.Header), data...)}
 }
 
-func (b Body) parts() (parts []part) {
+// Parts encodes the members that are set.
+func (b Body) Parts() (parts []Part) {
 	if b.Media != nil {
-		parts = append(parts, part{sdpType, b.Media.sdp()})
+		parts = append(parts, Part{SDPType, b.Media.sdp()})
 	}
 	if b.Info != nil {
-		parts = append(parts, xmlPart(infoType, infoDocument{Params: *b.Info}))
+		parts = append(parts, XMLPart(infoType, infoDocument{Params: *b.Info}))
 	}
 	if len(b.Targets) > 0 {
 		var list resourceLists
 		for _, target := range b.Targets {
 			list.Entries = append(list.Entries, resourceEntry{string(target)})
 		}
-		parts = append(parts, xmlPart(listType, list))
+		parts = append(parts, XMLPart(ListType, list))
 	}
 	if b.Settings != nil {
-		parts = append(parts, xmlPart(settingsType, b.Settings))
+		parts = append(parts, XMLPart(SettingsType, b.Settings))
 	}
 	if b.Presence != nil {
-		parts = append(parts, xmlPart(PresenceType, b.Presence))
+		parts = append(parts, XMLPart(PresenceType, b.Presence))
+	}
+	if b.Holdings != nil {
+		parts = append(parts, XMLPart(PresenceType, b.Holdings))
 	}
 	if b.Signalling != nil {
-		parts = append(parts, part{signallingType, b.Signalling})
+		parts = append(parts, Part{signallingType, b.Signalling})
 	}
 	if b.Payload != nil {
-		parts = append(parts, part{payloadType, b.Payload})
+		parts = append(parts, Part{payloadType, b.Payload})
 	}
 	return parts
 }
 
 // With gives a message a body.
-func With[M sip.Message](message M, body Body) M {
-	parts := body.parts()
+func With[M sip.Message](message M, body Body) M { return WithParts(message, body.Parts()) }
+
+// WithParts gives a message a body of encoded parts.
+func WithParts[M sip.Message](message M, parts []Part) M {
 	if len(parts) == 0 {
 		return message
 	}
@@ -99,80 +111,89 @@ func With[M sip.Message](message M, body Body) M {
 		writer := multipart.NewWriter(&buffer)
 		for _, p := range parts {
 			// Writes to a buffer do not fail.
-			content, _ := writer.CreatePart(textproto.MIMEHeader{"Content-Type": {p.mediaType}})
-			_, _ = content.Write(p.data)
+			content, _ := writer.CreatePart(textproto.MIMEHeader{"Content-Type": {p.Type}})
+			_, _ = content.Write(p.Data)
 		}
 		_ = writer.Close()
-		whole = part{"multipart/mixed;boundary=" + writer.Boundary(), buffer.Bytes()}
+		whole = Part{"multipart/mixed;boundary=" + writer.Boundary(), buffer.Bytes()}
 	}
-	message.AppendHeader(sipnet.Header("Content-Type", whole.mediaType))
-	message.SetBody(whole.data)
+	message.AppendHeader(sipnet.Header("Content-Type", whole.Type))
+	message.SetBody(whole.Data)
 	return message
 }
 
 // BodyOf reads a message's body. Its errors quote nothing that may be a token.
-func BodyOf(message sip.Message) (Body, error) {
-	return ParseBody(cmp.Or(sipnet.Value(message, "Content-Type"), sipnet.Value(message, "c")), message.Body())
+func BodyOf(message sip.Message) (body Body, err error) {
+	err = EachPart(message, body.add)
+	return body, err
 }
 
 // ParseBody reads a body of a content type.
-func ParseBody(contentType string, data []byte) (Body, error) {
-	var body Body
+func ParseBody(contentType string, data []byte) (body Body, err error) {
+	err = eachPart(contentType, data, body.add)
+	return body, err
+}
+
+// EachPart passes on the parts of a message's body, until take fails.
+func EachPart(message sip.Message, take func(Part) error) error {
+	return eachPart(cmp.Or(sipnet.Value(message, "Content-Type"), sipnet.Value(message, "c")), message.Body(), take)
+}
+
+func eachPart(contentType string, data []byte, take func(Part) error) error {
 	if len(data) == 0 {
-		return body, nil
+		return nil
 	}
 	mediaType, params, err := mime.ParseMediaType(contentType)
 	if err != nil {
-		return body, errors.New("the Content-Type is malformed")
+		return errors.New("the Content-Type is malformed")
 	}
 	if mediaType != "multipart/mixed" {
-		err := body.add(part{mediaType, data})
-		return body, err
+		return take(Part{mediaType, data})
 	}
 	reader := multipart.NewReader(bytes.NewReader(data), params["boundary"])
 	for range maxParts {
 		next, err := reader.NextRawPart()
 		// Only the bare value marks the proper end; a cut-off body wraps it.
 		if err == io.EOF { //nolint:errorlint // See above.
-			return body, nil
+			return nil
 		}
-		var p part
+		var p Part
 		if err == nil {
-			p.mediaType, _, _ = mime.ParseMediaType(next.Header.Get("Content-Type"))
-			p.data, err = io.ReadAll(next)
+			p.Type, _, _ = mime.ParseMediaType(next.Header.Get("Content-Type"))
+			p.Data, err = io.ReadAll(next)
 		}
 		if err != nil {
-			return body, errors.New("the multipart body is malformed")
+			return errors.New("the multipart body is malformed")
 		}
-		if err := body.add(p); err != nil {
-			return body, err
+		if err := take(p); err != nil {
+			return err
 		}
 	}
-	return body, fmt.Errorf("the body has %d parts or more", maxParts)
+	return fmt.Errorf("the body has %d parts or more", maxParts)
 }
 
-func (b *Body) add(p part) (err error) {
-	switch p.mediaType {
-	case sdpType:
-		b.Media, err = parseMedia(p.data)
+func (b *Body) add(p Part) (err error) {
+	switch p.Type {
+	case SDPType:
+		b.Media, err = parseMedia(p.Data)
 		return err
 	case infoType:
 		var document infoDocument
-		err = xml.Unmarshal(p.data, &document)
+		err = xml.Unmarshal(p.Data, &document)
 		b.Info = &document.Params
-	case listType:
-		err = b.addTargets(p.data)
+	case ListType:
+		err = b.addTargets(p.Data)
 	case signallingType:
-		b.Signalling = p.data
+		b.Signalling = p.Data
 	case payloadType:
-		b.Payload = p.data
-	case settingsType:
-		err = xml.Unmarshal(p.data, &b.Settings)
+		b.Payload = p.Data
+	case SettingsType:
+		err = xml.Unmarshal(p.Data, &b.Settings)
 	case PresenceType:
-		err = xml.Unmarshal(p.data, &b.Presence)
+		err = errors.Join(xml.Unmarshal(p.Data, &b.Presence), xml.Unmarshal(p.Data, &b.Holdings))
 	}
 	if err != nil {
-		return fmt.Errorf("the %s part is malformed", p.mediaType)
+		return fmt.Errorf("the %s part is malformed", p.Type)
 	}
 	return nil
 }

@@ -54,7 +54,7 @@ func FuzzAParsedBodyCanBeWrittenAgain(f *testing.F) {
 	request := With(sip.NewRequest(sip.INVITE, sip.Uri{}), invitation())
 	f.Add(sipnet.Value(request, "Content-Type"), request.Body())
 	f.Add(sipnet.Value(request, "Content-Type"), request.Body()[:len(request.Body())/2])
-	f.Add(sdpType, invitation().Media.sdp())
+	f.Add(SDPType, invitation().Media.sdp())
 	f.Fuzz(func(t *testing.T, contentType string, data []byte) {
 		if body, err := ParseBody(contentType, data); err == nil {
 			again, err := BodyOf(With(sip.NewRequest(sip.INVITE, sip.Uri{}), body))

@@ -2,7 +2,9 @@ package mcdata
 
 import (
 	"encoding/xml"
+	"maps"
 	"net/url"
+	"slices"
 
 	"github.com/frmcs/frmcs/schemas"
 )
@@ -45,6 +47,8 @@ type Presence struct {
 		ClientID string `xml:"id,attr"`
 		Status   struct {
 			Aliases []AliasEntry `xml:"urn:3gpp:ns:mcdataPresInfoFA:1.0 functionalAlias"`
+			// TakeOver asks for aliases that another user holds.
+			TakeOver bool `xml:"urn:3gpp:ns:mcdataPresInfoFA:1.0 take-over,omitempty"`
 		} `xml:"status"`
 	} `xml:"tuple"`
 	// RequestID ties a NOTIFY to the PUBLISH that caused it.
@@ -58,6 +62,8 @@ type AliasState string
 const (
 	Activating AliasState = "activating"
 	Activated  AliasState = "activated"
+	// TakeOverPossible is an alias that another user holds, and that this one may take.
+	TakeOverPossible AliasState = "take-over-possible"
 )
 
 // AliasEntry is one functional alias.
@@ -74,6 +80,50 @@ func NewPresence(user schemas.SIPURI, clientID, requestID string, aliases []sche
 		p.Tuple.Status.Aliases = append(p.Tuple.Status.Aliases, AliasEntry{ID: alias})
 	}
 	return p
+}
+
+// NewStatus lists aliases with their states.
+func NewStatus(user schemas.SIPURI, clientID, requestID string, states map[schemas.SIPURI]AliasState) *Presence {
+	p := NewPresence(user, clientID, requestID, nil)
+	for _, alias := range slices.Sorted(maps.Keys(states)) {
+		p.Tuple.Status.Aliases = append(p.Tuple.Status.Aliases, AliasEntry{alias, states[alias]})
+	}
+	return p
+}
+
+// Wanted lists the aliases of a PUBLISH.
+func (p *Presence) Wanted() (aliases []schemas.SIPURI) {
+	for _, entry := range p.Tuple.Status.Aliases {
+		aliases = append(aliases, entry.ID)
+	}
+	return aliases
+}
+
+// Holdings answers an interrogation. It is a presence document with a tuple for each user.
+type Holdings struct {
+	XMLName xml.Name `xml:"urn:ietf:params:xml:ns:pidf presence"`
+	// Entity is the user or the alias that was asked about.
+	Entity schemas.SIPURI `xml:"entity,attr"`
+	Users  []Holding      `xml:"tuple"`
+}
+
+// ByUser lists each user's aliases.
+func (h *Holdings) ByUser() map[schemas.SIPURI][]schemas.SIPURI {
+	held := map[schemas.SIPURI][]schemas.SIPURI{}
+	for _, holding := range h.Users {
+		for _, entry := range holding.Status.Aliases {
+			held[holding.User] = append(held[holding.User], entry.ID)
+		}
+	}
+	return held
+}
+
+// Holding is a user's active aliases.
+type Holding struct {
+	User   schemas.SIPURI `xml:"id,attr"`
+	Status struct {
+		Aliases []AliasEntry `xml:"urn:3gpp:ns:mcdataPresInfoFA:1.0 functionalAlias"`
+	} `xml:"status"`
 }
 
 // UserProfile is the part of the MCData user profile (TS 24.484 10.3) that IP connectivity needs.

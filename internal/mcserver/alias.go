@@ -6,6 +6,7 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
+	"github.com/frmcs/frmcs/internal/alias"
 	"github.com/frmcs/frmcs/internal/mcdata"
 	"github.com/frmcs/frmcs/internal/sipnet"
 	"github.com/frmcs/frmcs/schemas"
@@ -43,21 +44,18 @@ func (s *Server) publishAliases(from party, r *sipnet.Request, body mcdata.Body)
 		r.Malformed("the presence document is missing")
 		return
 	case expires != "0":
-		for _, entry := range body.Presence.Tuple.Status.Aliases {
-			wanted = append(wanted, entry.ID)
-		}
+		wanted = body.Presence.Wanted()
 	}
 	if from.partner != "" {
 		s.hostAliases(s.links[from.partner].partner, r, body.Presence.Entity, wanted)
 		return
 	}
-	permitted := s.permitted(from.user)
-	wanted = slices.DeleteFunc(wanted, func(alias schemas.SIPURI) bool { return !slices.Contains(permitted, alias) })
+	wanted = s.aliases.Permitted(s.users[from.user], s.permitted(from.user), wanted)
 	s.mu.Lock()
 	b := s.servedLocked(from.user)
 	var partners []schemas.Realm
 	if b != nil {
-		partners = s.setAliasesLocked(from.user, b, wanted)
+		partners = s.setAliasesLocked(from.user, b, wanted, body.Presence.Tuple.Status.TakeOver)
 	}
 	s.mu.Unlock()
 	if b == nil {
@@ -72,7 +70,7 @@ func (s *Server) publishAliases(from party, r *sipnet.Request, body mcdata.Body)
 }
 
 // setAliasesLocked returns the partners whose aliases are concerned.
-func (s *Server) setAliasesLocked(user schemas.SIPURI, b *binding, wanted []schemas.SIPURI) (partners []schemas.Realm) {
+func (s *Server) setAliasesLocked(user schemas.SIPURI, b *binding, wanted []schemas.SIPURI, takeOver bool) (partners []schemas.Realm) {
 	touch := func(alias schemas.SIPURI) {
 		if realm := alias.Realm(); realm != s.profile.Realm && !slices.Contains(partners, realm) {
 			partners = append(partners, realm)
@@ -80,28 +78,29 @@ func (s *Server) setAliasesLocked(user schemas.SIPURI, b *binding, wanted []sche
 	}
 	for alias := range b.aliases {
 		touch(alias)
-		s.holdLocked(alias, user, false)
+		s.aliases.Release(alias, user)
 	}
 	b.aliases = map[schemas.SIPURI]mcdata.AliasState{}
 	for _, alias := range wanted {
 		touch(alias)
-		b.aliases[alias] = mcdata.Activating
-		if alias.Realm() == s.profile.Realm {
-			b.aliases[alias] = mcdata.Activated
-			s.holdLocked(alias, user, true)
+		if alias.Realm() != s.profile.Realm {
+			b.aliases[alias] = mcdata.Activating
+			continue
+		}
+		state, displaced := s.aliases.Claim(alias, user, takeOver)
+		if state != "" {
+			b.aliases[alias] = state
+		}
+		for _, former := range displaced {
+			s.log.Info("an alias was taken over", "alias", alias, "user", user, "from", former)
+			// A partner's user has no binding here.
+			if theirs := s.bindings[former]; theirs != nil {
+				delete(theirs.aliases, alias)
+				go s.notifyAliases(former, "")
+			}
 		}
 	}
 	return partners
-}
-
-func (s *Server) holdLocked(alias, user schemas.SIPURI, holds bool) {
-	holders := slices.DeleteFunc(s.holders[alias], func(holder schemas.SIPURI) bool { return holder == user })
-	if holds {
-		holders = append(holders, user)
-	}
-	if s.holders[alias] = holders; len(holders) == 0 {
-		delete(s.holders, alias)
-	}
 }
 
 // hostAliases activates aliases of this realm for a partner's user (FIS 2.1.2.1.16).
@@ -112,11 +111,20 @@ func (s *Server) hostAliases(partner schemas.Partner, r *sipnet.Request, entity 
 		s.refuse(r, sip.StatusForbidden, "the partner's user may not activate these aliases")
 		return
 	}
+	held := false
 	s.mu.Lock()
 	for _, alias := range permitted {
-		s.holdLocked(alias, user, slices.Contains(wanted, alias))
+		if !slices.Contains(wanted, alias) {
+			s.aliases.Release(alias, user)
+		} else if state, _ := s.aliases.Claim(alias, user, false); state != mcdata.Activated {
+			held = true
+		}
 	}
 	s.mu.Unlock()
+	if held {
+		s.refuse(r, sip.StatusForbidden, "another user holds one of these aliases")
+		return
+	}
 	r.Reply(sip.StatusOK)
 }
 
@@ -151,18 +159,29 @@ func (s *Server) shareAliases(l *link, user schemas.SIPURI) {
 	go s.notifyAliases(user, "")
 }
 
-func (s *Server) subscribeAliases(user schemas.SIPURI, r *sipnet.Request) {
-	response := r.Response(sip.StatusOK, sipnet.Header("Expires", mcdata.Forever), r.Conn.Contact("mcdata", ""))
+// subscribeAliases follows a user's own aliases. A question about another user or an alias is answered once (FIS 3.1.3.4).
+func (s *Server) subscribeAliases(user schemas.SIPURI, r *sipnet.Request, about schemas.SIPURI) {
+	about, expires := alias.Question(user, about, r)
+	response := r.Response(sip.StatusOK, sipnet.Header("Expires", expires), r.Conn.Contact("mcdata", ""))
+	dialog := sipnet.CalleeDialog(r.Request, response)
 	s.mu.Lock()
 	b := s.servedLocked(user)
-	if b != nil {
-		b.subscription = new(sipnet.CalleeDialog(r.Request, response))
+	answer, allowed := s.aliases.Interrogate(user, about)
+	if b != nil && expires != "0" {
+		b.subscription = &dialog
 	}
 	s.mu.Unlock()
-	if b == nil {
+	switch {
+	case b == nil:
 		s.refuse(r, sip.StatusForbidden, mcdata.WarningAuthorisation)
-	} else if r.Respond(response) == nil {
+	case !allowed:
+		s.refuse(r, sip.StatusForbidden, "no active alias has the right "+string(schemas.Interrogate))
+	case r.Respond(response) != nil:
+	case expires != "0":
 		s.notifyAliases(user, "")
+	default:
+		request := dialog.Next(sip.NOTIFY, sipnet.Header("Event", mcdata.PresenceEvent), sipnet.Header("Subscription-State", "terminated;reason=noresource"))
+		_, _ = s.send(party{user: user}, mcdata.With(request, mcdata.Body{Holdings: answer}))
 	}
 }
 
@@ -173,10 +192,7 @@ func (s *Server) notifyAliases(user schemas.SIPURI, requestID string) {
 		s.mu.Unlock()
 		return
 	}
-	presence := mcdata.NewPresence(user, b.clientID, requestID, slices.Sorted(maps.Keys(b.aliases)))
-	for i, entry := range presence.Tuple.Status.Aliases {
-		presence.Tuple.Status.Aliases[i].State = b.aliases[entry.ID]
-	}
+	presence := mcdata.NewStatus(user, b.clientID, requestID, b.aliases)
 	request := b.subscription.Next(sip.NOTIFY, sipnet.Header("Event", mcdata.PresenceEvent), sipnet.Header("Subscription-State", "active"))
 	s.mu.Unlock()
 	// A client that misses this subscribes again when it registers again.

@@ -20,16 +20,9 @@ func (s *Server) authorise(user schemas.SIPURI, r *sipnet.Request, body mcdata.B
 		return
 	}
 	info := body.Params()
-	if owner, err := s.tokens.Verify(string(info.AccessToken), idms.DataScope); err != nil || owner != user {
-		s.refuse(r, sip.StatusForbidden, mcdata.WarningAuthorisation)
+	if warning := s.Admit(user, string(info.AccessToken), idms.DataScope); warning != "" {
+		s.refuse(r, sip.StatusForbidden, warning)
 		return
-	}
-	if s.users[user].PrimaryID != "" {
-		if err := s.askHome(user); err != nil {
-			s.log.Warn("the home domain did not authorise a visitor", "user", user, "error", err)
-			s.refuse(r, sip.StatusForbidden, mcdata.WarningPartner)
-			return
-		}
 	}
 	etag := rand.Text()
 	s.mu.Lock()
@@ -37,7 +30,6 @@ func (s *Server) authorise(user schemas.SIPURI, r *sipnet.Request, body mcdata.B
 	renewed := b != nil && b.etag != "" && !b.reconnected
 	if b != nil {
 		b.etag, b.clientID, b.reconnected = etag, string(info.ClientID), false
-		delete(s.migrated, user)
 	}
 	s.mu.Unlock()
 	if b == nil {
@@ -48,6 +40,30 @@ func (s *Server) authorise(user schemas.SIPURI, r *sipnet.Request, body mcdata.B
 	r.Reply(sip.StatusOK, sipnet.Header("SIP-ETag", etag), sipnet.Header("Expires", mcdata.Forever))
 	if !renewed {
 		go s.probe(party{user: user})
+	}
+}
+
+// Admit checks a user's token for a service and, for a visitor, asks its home. It returns the warning of a refusal.
+func (s *Server) Admit(user schemas.SIPURI, token, scope string) (warning string) {
+	if owner, err := s.tokens.Verify(token, scope); err != nil || owner != user {
+		return mcdata.WarningAuthorisation
+	}
+	if s.users[user].PrimaryID != "" {
+		if err := s.askHome(user); err != nil {
+			s.log.Warn("the home domain did not authorise a visitor", "user", user, "error", err)
+			return mcdata.WarningPartner
+		}
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	delete(s.migrated, user)
+	return ""
+}
+
+// Depart tells a visitor's home that the visitor has left.
+func (s *Server) Depart(user schemas.SIPURI) {
+	if s.users[user].PrimaryID != "" {
+		go s.tellHomeOfDeparture(user)
 	}
 }
 
@@ -70,7 +86,7 @@ func (s *Server) logOff(user schemas.SIPURI, r *sipnet.Request) {
 func (s *Server) logOffLocked(user schemas.SIPURI, b *binding) (tellOthers func()) {
 	authorised := b.etag != ""
 	b.etag, b.subscription = "", nil
-	partners := s.setAliasesLocked(user, b, nil)
+	partners := s.setAliasesLocked(user, b, nil, false)
 	legs := s.legsOfLocked(party{user: user})
 	return func() {
 		for _, l := range legs {
@@ -79,8 +95,8 @@ func (s *Server) logOffLocked(user schemas.SIPURI, b *binding) (tellOthers func(
 		for _, realm := range partners {
 			go s.shareAliases(s.links[realm], user)
 		}
-		if authorised && s.users[user].PrimaryID != "" {
-			go s.tellHomeOfDeparture(user)
+		if authorised {
+			s.Depart(user)
 		}
 	}
 }

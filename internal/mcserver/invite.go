@@ -94,7 +94,7 @@ func (s *Server) identifyLocked(from party, info *mcdata.Info) *refusal {
 func (s *Server) redirect(r *sipnet.Request, alias schemas.SIPURI) {
 	var holder schemas.SIPURI
 	s.mu.Lock()
-	if holders := s.holders[alias]; len(holders) > 0 {
+	if holders := s.aliases.Holders(alias); len(holders) > 0 {
 		holder = holders[len(holders)-1]
 	}
 	s.mu.Unlock()

@@ -91,6 +91,8 @@ func (s *Server) judgeMigration(primary, abroad schemas.SIPURI) {
 		s.migrated[primary] = abroad
 		s.mu.Unlock()
 		s.log.Info("migrated", "user", primary, "as", abroad)
+		// Its last position here would keep it in this domain's calls.
+		s.endVoice(primary)
 	}
 	err := s.message(abroad.Realm(), mcdata.Info{Ext: mcdata.InfoExt{
 		PartnerID: mcdata.URI(abroad), PrimaryID: mcdata.URI(primary), ResponseType: mcdata.MigrationResponse, MigrationResult: new(mcdata.Flag(allowed)),

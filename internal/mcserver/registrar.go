@@ -118,4 +118,5 @@ func (s *Server) unbind(user schemas.SIPURI, due func(*binding) bool) {
 	s.mu.Unlock()
 	s.log.Info("deregistered", "user", user)
 	tellOthers()
+	s.endVoice(user)
 }

@@ -14,7 +14,9 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
+	"github.com/frmcs/frmcs/internal/alias"
 	"github.com/frmcs/frmcs/internal/mcdata"
+	"github.com/frmcs/frmcs/internal/mcptt"
 	"github.com/frmcs/frmcs/internal/n5"
 	"github.com/frmcs/frmcs/internal/sipnet"
 	"github.com/frmcs/frmcs/schemas"
@@ -47,14 +49,14 @@ type Server struct {
 	tokens      Tokens
 	qos         *n5.Keeper
 	log         *slog.Logger
+	voice       atomic.Pointer[Voice]
 	links       map[schemas.Realm]*link
 	connections atomic.Int32
 	malformed   atomic.Uint64
 
 	mu       sync.Mutex
 	bindings map[schemas.SIPURI]*binding
-	// holders lists who has each alias of this realm, the latest last.
-	holders map[schemas.SIPURI][]schemas.SIPURI
+	aliases  *alias.Book
 	// migrated maps a home user to its identity in the partner domain that now serves it.
 	migrated map[schemas.SIPURI]schemas.SIPURI
 	// verdicts waits for home domains to answer on visitors.
@@ -67,7 +69,7 @@ func New(ctx context.Context, profile *schemas.Domain, tokens Tokens, qos *n5.Ke
 	s := &Server{
 		ctx: ctx, profile: profile, tokens: tokens, qos: qos, log: log,
 		users: map[schemas.SIPURI]schemas.DomainUser{}, links: map[schemas.Realm]*link{}, bindings: map[schemas.SIPURI]*binding{},
-		holders: map[schemas.SIPURI][]schemas.SIPURI{}, migrated: map[schemas.SIPURI]schemas.SIPURI{},
+		aliases: alias.NewBook(profile), migrated: map[schemas.SIPURI]schemas.SIPURI{},
 		verdicts: map[schemas.SIPURI]chan bool{}, legs: map[legKey]*leg{},
 	}
 	for _, user := range profile.Users {
@@ -132,6 +134,10 @@ func (s *Server) handle(p *peer, r *sipnet.Request) {
 		s.register(p, r)
 		return
 	}
+	if mcptt.Concerns(r.Request) {
+		s.passToVoice(p, r)
+		return
+	}
 	body, err := mcdata.BodyOf(r.Request)
 	if err != nil {
 		r.Malformed(err.Error())
@@ -155,7 +161,7 @@ func (s *Server) handle(p *peer, r *sipnet.Request) {
 	case r.Method == sip.PUBLISH && event == mcdata.PresenceEvent:
 		s.publishAliases(from, r, body)
 	case r.Method == sip.SUBSCRIBE && event == mcdata.PresenceEvent && from.user != "":
-		s.subscribeAliases(from.user, r)
+		s.subscribeAliases(from.user, r, body.Params().RequestURI.SIP())
 	case r.Method == sip.PUBLISH, r.Method == sip.SUBSCRIBE:
 		r.Reply(statusBadEvent)
 	case r.Method == sip.MESSAGE:
@@ -183,10 +189,8 @@ func (s *Server) connTo(ctx context.Context, to party) (*sipnet.Conn, error) {
 	if to.partner != "" {
 		return s.connect(ctx, s.links[to.partner])
 	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if b := s.bindings[to.user]; b != nil && !b.conn.Closed() {
-		return b.conn, nil
+	if conn, _ := s.Route(to.user); conn != nil {
+		return conn, nil
 	}
 	return nil, errUnreachable
 }
@@ -220,5 +224,5 @@ type Status struct {
 func (s *Server) Status() Status {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return Status{len(s.bindings), len(s.migrated), len(s.holders), len(s.legs) / 2, s.malformed.Load()}
+	return Status{len(s.bindings), len(s.migrated), s.aliases.Len(), len(s.legs) / 2, s.malformed.Load()}
 }

@@ -54,6 +54,7 @@ type Need struct {
 	Priority string     `json:"resPrio"`
 	UE       netip.Addr `json:"ue"`
 	TCP      bool       `json:"tcp,omitempty"`
+	Audio    bool       `json:"audio,omitempty"`
 	// A port of zero is any, and so is a peer that is not set.
 	UEPort   uint16     `json:"uePort,omitempty"`
 	Peer     netip.Addr `json:"peer,omitzero"`
@@ -77,7 +78,7 @@ func (n Need) Context(notifURI string) AppSessionContext {
 	flow := MediaSubComponent{1, []string{fmt.Sprintf("permit out %d from %s to %s", protocol, peer, ue), fmt.Sprintf("permit in %d from %s to %s", protocol, ue, peer)}}
 	request := RequestData{
 		AppID: n.AppID, Priority: n.Priority, IPv6: n.UE, NotifURI: notifURI, Features: "0",
-		Media: map[string]MediaComponent{"1": {1, "DATA", map[string]MediaSubComponent{"1": flow}}},
+		Media: map[string]MediaComponent{"1": {1, map[bool]string{true: "AUDIO", false: "DATA"}[n.Audio], map[string]MediaSubComponent{"1": flow}}},
 	}
 	if n.UE.Is4() {
 		request.IPv4, request.IPv6 = n.UE, netip.Addr{}

@@ -1,4 +1,4 @@
-// Package domain runs the reference FRMCS Service Domain: an identity server and an MCData server for labs and test benches.
+// Package domain runs the reference FRMCS Service Domain: an identity server, an MCData server and an MCPTT server for labs and test benches.
 package domain
 
 import (
@@ -20,6 +20,7 @@ import (
 	"github.com/frmcs/frmcs/internal/mcserver"
 	"github.com/frmcs/frmcs/internal/monitor"
 	"github.com/frmcs/frmcs/internal/n5"
+	"github.com/frmcs/frmcs/internal/pttserver"
 	"github.com/frmcs/frmcs/internal/secret"
 	"github.com/frmcs/frmcs/internal/sipnet"
 	"github.com/frmcs/frmcs/schemas"
@@ -37,13 +38,13 @@ func Run(ctx context.Context, options workers.Options) error {
 		return err
 	}
 	defer watch.Close()
-	if err := run(ctx, profile, watch, options.Logger()); err != nil {
+	if err := run(ctx, profile, options.State, watch, options.Logger()); err != nil {
 		return fmt.Errorf("%s: %w", options.Profile, err)
 	}
 	return nil
 }
 
-func run(ctx context.Context, profile *schemas.Domain, watch *monitor.Monitor, log *slog.Logger) error {
+func run(ctx context.Context, profile *schemas.Domain, state string, watch *monitor.Monitor, log *slog.Logger) error {
 	own, err := certificate.Load(profile.Certificate, profile.Key)
 	if err != nil {
 		return err
@@ -63,6 +64,18 @@ func run(ctx context.Context, profile *schemas.Domain, watch *monitor.Monitor, l
 	}
 	go qos.Run(ctx)
 	server := mcserver.New(ctx, profile, identity, qos, log)
+	voice, failed := &voice{}, make(chan error, 1)
+	if profile.Voice != nil {
+		defer voice.close()
+		if err := voice.start(ctx, pttserver.Config{Profile: profile, Registrar: server, QoS: qos, Log: log}, state, watch); err != nil {
+			return err
+		}
+		server.Host(voice.server)
+		go func() {
+			failed <- voice.engine.FollowClock(ctx)
+			stop()
+		}()
+	}
 	if err := serveSIP(ctx, server, profile.Listen, security); err != nil {
 		return err
 	}
@@ -71,7 +84,7 @@ func run(ctx context.Context, profile *schemas.Domain, watch *monitor.Monitor, l
 	server.MountConfiguration(mux)
 	mux.HandleFunc("GET /status", func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Set("Content-Type", "application/json")
-		_ = json.NewEncoder(w).Encode(server.Status())
+		_ = json.NewEncoder(w).Encode(status{server.Status(), voice.status()})
 	})
 	if err := identity.Mount(mux); err != nil {
 		return err
@@ -86,11 +99,20 @@ func run(ctx context.Context, profile *schemas.Domain, watch *monitor.Monitor, l
 	}
 	defer web.Close()
 	log.Info("the Service Domain is running", "realm", profile.Realm)
-	watch.Serve(monitor.Subject{Sample: func(s *monitor.Samples) { sample(s, server.Status()) }})
+	watch.Serve(monitor.Subject{Sample: func(s *monitor.Samples) { sample(s, status{server.Status(), voice.status()}) }, Probe: voice.probe})
 	if err := web.ServeTLS(listener, "", ""); ctx.Err() == nil {
 		return err
 	}
+	if profile.Voice != nil {
+		return <-failed
+	}
 	return nil
+}
+
+// status is the answer to GET /status.
+type status struct {
+	mcserver.Status
+	Voice *pttserver.Status `json:"voice,omitempty"`
 }
 
 func serveSIP(ctx context.Context, server *mcserver.Server, addresses schemas.DomainListen, security *tls.Config) error {
