@@ -13,8 +13,8 @@ import (
 const module = "github.com/frmcs/frmcs/"
 
 func TestImportsRunOneWay(t *testing.T) {
-	// The lab and the demo play applications, so they stand above the public client.
-	layers := []string{"tests", "cmd", "workers", "workflows", "activities", "internal/demo", "internal/lab", "client", "internal", "machines", "schemas"}
+	// The lab, the demo and the cab radio play applications, so they stand above the public client.
+	layers := []string{"tests", "cmd", "workers", "workflows", "activities", "internal/demo", "internal/lab", "internal/cabradio", "client", "internal", "machines", "schemas"}
 	layerOf := func(path string) int {
 		return slices.IndexFunc(layers, func(layer string) bool { return strings.HasPrefix(path+"/", module+layer+"/") })
 	}

@@ -5,6 +5,6 @@ import "github.com/frmcs/frmcs/internal/cli"
 
 func main() {
 	cli.Main(cli.Group("frmcsctl", "Check FRMCS profiles, play an application, and operate a gateway",
-		profileCommand(), schemaCommand(), credentialCommand(), caCommand(), appCommand(), transitionCommand(),
+		profileCommand(), schemaCommand(), credentialCommand(), caCommand(), appCommand(), voiceCommand(), transitionCommand(),
 		statusCommand(), doctorCommand(), conformCommand()))
 }
