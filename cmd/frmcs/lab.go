@@ -87,6 +87,7 @@ func benchFlags(cmd *cobra.Command) *bench.Options {
 	cmd.Flags().StringVar(&o.GPSD, "gpsd", "", "take the position from a gpsd at this address on the onboard host")
 	cmd.Flags().StringVar(&o.Multipath, "multipath", "quic", "the protocol of every policy: quic, mptcp, tunnel or none; off leaves multipath out")
 	cmd.Flags().StringToStringVar(&o.Methods, "method", nil, "a category's method, as CATEGORY=switching|splitting|duplication")
+	cmd.Flags().BoolVar(&o.Voice, "voice", false, "turn voice on in each domain, and write profiles for frmcsctl voice")
 	cmd.Flags().BoolVar(&o.WiFi, "wifi", false, "give the train a third link, outside FRMCS")
 	cmd.Flags().BoolVar(&o.Management, "management", false, "have the train and trackside-a take profiles that the operator's key has signed")
 	cmd.Flags().StringSliceVar(&o.Cut, "cut", nil, "a link that is cut from the start")

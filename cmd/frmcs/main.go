@@ -19,7 +19,7 @@ func main() {
 		roleCommand("onboard", "Run the On-Board FRMCS; SIGTERM does Close of Operation", true, onboard.Run),
 		roleCommand("trackside", "Run a Trackside Gateway; SIGTERM deregisters its applications", true, trackside.Run),
 		roleCommand("mpgateway", "Run a Multipath Gateway", true, mpgateway.Run),
-		roleCommand("domain", "Run the reference Service Domain", false, domain.Run),
+		roleCommand("domain", "Run the reference Service Domain; with voice, --state keeps its emergency calls through a restart", false, domain.Run),
 		clusterCommand(), labCommand(), demoCommand()))
 }
 

@@ -30,6 +30,7 @@ var scenarios = map[string]scenario{
 	Default:     {"the train powers up: Start of Operation", []string{"--domains", "1"}, playSession},
 	"border":    {"the train powers up under GSM-R", []string{"--start-domain", "gsm-r"}, playBorder},
 	"profile":   {"the train powers up, and registers its management's MC user", []string{"--domains", "1", "--management"}, playProfile},
+	"rec":       {"the train powers up, and its domain serves voice", []string{"--domains", "1", "--voice"}, playREC},
 	"multipath": {"the train powers up, finds its Multipath Gateway and registers both radios", []string{"--domains", "1"}, playMultipath},
 }
 
@@ -68,6 +69,11 @@ func (p *play) say(format string, args ...any) { _, _ = fmt.Fprintf(p.out, forma
 func (p *play) sayUIs() {
 	for _, name := range slices.Sorted(maps.Keys(p.lab.Gateways)) {
 		p.say("              Temporal UI of %s: %s", name, p.lab.Gateways[name].UI)
+	}
+	for _, name := range slices.Sorted(maps.Keys(p.lab.Domains)) {
+		if ui := p.lab.Domains[name].UI; ui != "" {
+			p.say("              Temporal UI of %s: %s", name, ui)
+		}
 	}
 }
 

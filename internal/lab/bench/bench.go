@@ -54,6 +54,8 @@ type Options struct {
 	// Multipath is MultipathOff, or the protocol of every policy. Methods override the policies by category.
 	Multipath string
 	Methods   map[string]string
+	// Voice turns MCPTT on in each domain, and writes profiles for its clients.
+	Voice bool
 	// WiFi gives the train a bearer outside FRMCS.
 	WiFi bool
 	// Cut lists the links that are cut from the start.
@@ -109,7 +111,7 @@ func Run(ctx context.Context, options Options, ready func(*manifest.Manifest)) e
 	defer end()
 	defer b.stopNodes()
 	defer os.Remove(b.path(manifest.FileName))
-	for _, step := range []func() error{b.buildTopology, b.installHardware, b.prepareLinks, b.writeFiles, b.servePKI, b.serveCores, b.describe, b.joinCluster, b.forwardMonitors, b.capture} {
+	for _, step := range []func() error{b.buildTopology, b.installHardware, b.prepareLinks, b.writeFiles, b.servePKI, b.serveCores, b.describe, b.describeVoice, b.joinCluster, b.forwardMonitors, b.capture} {
 		if err := step(); err != nil {
 			return err
 		}

@@ -33,6 +33,8 @@ type mcUser struct {
 	RemoteID fffis.RemoteID
 	Home     domain
 	roams    bool
+	// Role is set for a voice user.
+	Role string
 }
 
 func (b *bench) mcUsers() []mcUser {
@@ -51,7 +53,7 @@ func (b *bench) mcUsers() []mcUser {
 			users = append(users, user)
 		}
 	}
-	return users
+	return append(users, b.voiceUsers()...)
 }
 
 const managementSource fffis.RemoteID = "fsomr.a"
@@ -97,6 +99,9 @@ func (b *bench) writeFiles() error {
 	}
 	for _, gateway := range b.gateways() {
 		faults = append(faults, writeProfile(b.profilePath(gateway), "gateway.cue.tmpl", b.gatewayProfile(gateway)))
+	}
+	for _, user := range b.voiceUsers() {
+		faults = append(faults, writeProfile(b.profilePath(user.Name), "voice.cue.tmpl", b.voiceProfile(user)))
 	}
 	return errors.Join(faults...)
 }
@@ -146,10 +151,11 @@ type domainProfile struct {
 	Users    []mcUser
 	Aliases  []fffis.RemoteID
 	PCFs     []schemas.PCF
+	Voice    bool
 }
 
 func (b *bench) domainProfile(d domain) domainProfile {
-	p := domainProfile{Domain: d, Partners: slices.DeleteFunc(slices.Clone(b.domains), func(other domain) bool { return other == d })}
+	p := domainProfile{Domain: d, Voice: b.options.Voice, Partners: slices.DeleteFunc(slices.Clone(b.domains), func(other domain) bool { return other == d })}
 	for _, user := range b.mcUsers() {
 		if user.Home == d || user.roams {
 			p.Users = append(p.Users, user)

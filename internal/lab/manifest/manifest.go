@@ -31,6 +31,8 @@ type Manifest struct {
 	MultipathGateways map[string]Gateway `json:"multipathGateways"`
 	// Monitors has the root URL of each node's health endpoints and metrics.
 	Monitors map[string]string `json:"monitors"`
+	// Voice has the clients of a lab with voice, by name.
+	Voice map[string]VoiceClient `json:"voice,omitempty"`
 	// Operator may use every gateway's operator API.
 	Operator Identity `json:"operator"`
 }
@@ -73,6 +75,14 @@ type Domain struct {
 	CA      string     `json:"ca"`
 	Profile string     `json:"profile"`
 	Log     string     `json:"log"`
+	// UI is the Temporal UI of a domain with voice.
+	UI string `json:"ui,omitempty"`
+}
+
+// VoiceClient is a profile for frmcsctl voice, and the host to run it on.
+type VoiceClient struct {
+	Host    string `json:"host"`
+	Profile string `json:"profile"`
 }
 
 // Network is the far end of host-to-network sessions. Its DNS server resolves Name to a web server on port 80.

@@ -1,0 +1,133 @@
+package voice
+
+import (
+	"bytes"
+	"context"
+	"net"
+	"slices"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/pion/rtp"
+	"github.com/stretchr/testify/require"
+
+	"github.com/frmcs/frmcs/internal/floor"
+	"github.com/frmcs/frmcs/internal/mcptt"
+	"github.com/frmcs/frmcs/internal/pttclient"
+	"github.com/frmcs/frmcs/schemas"
+	"github.com/frmcs/frmcs/tests/rig"
+)
+
+// long is speech that something cuts off.
+const long = 25 * time.Second
+
+func (c *terminal) untilTalker(group schemas.SIPURI, talker *terminal) {
+	c.d.t.Helper()
+	c.until(func(s state) bool { return s.Call(group).Talker == talker.alias })
+}
+
+func (c *terminal) untilQueued(group schemas.SIPURI, position uint8) {
+	c.d.t.Helper()
+	c.until(func(s state) bool { return s.Call(group).Queued == position })
+}
+
+func TestTheFloorIsQueuedByPriorityDeniedAndPreempted(t *testing.T) {
+	d := up(t, `voice: floor: queue: 2`)
+	controller, driver, listener := d.controller("controller.west"), d.train("driver.1", station), d.train("driver.9", west)
+	second, shunter, fourth := d.train("driver.2", west), d.train("shunter.1", west), d.train("driver.4", west)
+	group := driver.call(rec)
+	d.requireIn(group, controller, driver, listener, second, shunter, fourth)
+
+	const short = 200 * time.Millisecond
+	cutOff := driver.talkAside(group, long)
+	listener.untilTalker(group, driver)
+	secondDone := second.talkAside(group, short)
+	second.untilQueued(group, 1)
+	// The shunter's priority is higher than a driver's, but does not pre-empt.
+	shunterDone := shunter.talkAside(group, short)
+	shunter.untilQueued(group, 1)
+	second.untilQueued(group, 2)
+	err := <-fourth.talkAside(group, short)
+	require.ErrorIs(t, err, pttclient.ErrDenied)
+	require.ErrorContains(t, err, "the queue is full")
+
+	require.NoError(t, <-controller.talkAside(group, short))
+	err = <-cutOff
+	require.ErrorIs(t, err, pttclient.ErrRevoked)
+	require.ErrorContains(t, err, "a controller pre-empts it")
+	require.NoError(t, <-shunterDone)
+	require.NoError(t, <-secondDone)
+
+	var heard []byte
+	turns := slices.Concat(controller.words(short), shunter.words(short), second.words(short))
+	listener.until(func(s state) bool { return s.Call(group).Talker == "" })
+	rig.Eventually(t, "the listener has heard each in turn", func() bool {
+		heard = append(heard, listener.Heard()...)
+		return bytes.HasSuffix(heard, turns)
+	})
+	require.True(t, bytes.HasPrefix(driver.words(long), heard[:len(heard)-len(turns)]), "and before them only the driver")
+}
+
+func TestTheFloorIsRevokedFromWhoTalksTooLong(t *testing.T) {
+	d := up(t, `voice: floor: maxTalk: "1s"`)
+	controller, driver := d.controller("controller.station"), d.train("driver.1", station)
+	group := driver.call(criteria(mcptt.DriverToController))
+	require.ErrorContains(t, <-driver.talkAside(group, long), "the talk time is over")
+	controller.Heard()
+	controller.speaksTo(group, driver)
+}
+
+// meddler is a client's socket, through which a test sees or drops what it sends.
+type meddler struct {
+	net.PacketConn
+	passes func(conn net.PacketConn, packet []byte, to net.Addr) bool
+}
+
+func (m meddler) WriteTo(packet []byte, to net.Addr) (int, error) {
+	if !m.passes(m.PacketConn, packet, to) {
+		return len(packet), nil
+	}
+	return m.PacketConn.WriteTo(packet, to)
+}
+
+func meddling(passes func(net.PacketConn, []byte, net.Addr) bool) func(*pttclient.Config) {
+	return func(config *pttclient.Config) {
+		config.Listen = func(ctx context.Context, network, address string) (net.PacketConn, error) {
+			conn, err := new(net.ListenConfig).ListenPacket(ctx, network, address)
+			return meddler{conn, passes}, err
+		}
+	}
+}
+
+func TestOnlyTheTalkersPacketsAreRelayed(t *testing.T) {
+	d := up(t)
+	// This client talks through each of its sockets whenever it keeps them open, and never has the floor.
+	var sent atomic.Uint32
+	rude := meddling(func(conn net.PacketConn, _ []byte, to net.Addr) bool {
+		packet, _ := (&rtp.Packet{Header: rtp.Header{Version: 2, PayloadType: 96, SSRC: 1, SequenceNumber: uint16(sent.Add(1))}, Payload: []byte("me")}).Marshal()
+		_, _ = conn.WriteTo(packet, to)
+		return true
+	})
+	controller, driver, heckler := d.controller("controller.west"), d.train("driver.1", station), d.train("driver.2", west, rude)
+	group := driver.call(rec)
+	for sent.Load() < 6 {
+		driver.speaksTo(group, controller, heckler)
+	}
+	driver.speaksTo(group, controller, heckler)
+}
+
+func TestALostRequestAndALostReleaseAreRepeated(t *testing.T) {
+	d := up(t, `voice: floor: silence: "1m"`)
+	var seen [16]atomic.Int32
+	lossy := meddling(func(_ net.PacketConn, packet []byte, _ net.Addr) bool {
+		messages, _ := floor.Parse(packet)
+		return len(messages) == 0 || seen[messages[0].Kind].Add(1) > 1
+	})
+	controller, driver, near := d.controller("controller.west"), d.train("driver.1", station, lossy), d.train("driver.2", west)
+	group := driver.call(rec)
+	driver.speaksTo(group, controller, near)
+	near.speaksTo(group, controller, driver)
+	require.Greater(t, seen[floor.Request].Load(), int32(1))
+	require.Greater(t, seen[floor.Release].Load(), int32(1))
+}
