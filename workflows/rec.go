@@ -2,7 +2,6 @@ package workflows
 
 import (
 	"fmt"
-	"slices"
 	"strings"
 
 	"go.temporal.io/sdk/workflow"
@@ -105,15 +104,6 @@ func (e *emergency) words() string {
 }
 
 func (e *emergency) changeMembers(change state.MembershipChange) {
-	replaced := map[schemas.SIPURI]bool{}
-	for _, user := range change.Left {
-		replaced[user] = true
-	}
-	for _, member := range change.Entered {
-		replaced[member.User] = true
-	}
-	// A running activity may be reading the old list.
-	kept := slices.DeleteFunc(slices.Clone(e.Members), func(m state.Member) bool { return replaced[m.User] })
-	e.Members = append(kept, change.Entered...)
+	e.Members = change.AppliedTo(e.Members)
 	e.changed("4.3.6.3, 4.3.6.4: add and remove participants")
 }

@@ -30,10 +30,13 @@ func TestALongRECContinuesAsNewWithItsMembersAndItsRemainingTime(t *testing.T) {
 	var applied state.REC
 	env.RegisterActivity(&activities.Domain{Apply: func(rec state.REC) { applied = rec }})
 	env.RegisterDelayedCallback(func() {
-		env.SetContinueAsNewSuggested(true)
 		env.SignalWorkflow(membershipSignal, state.MembershipChange{
 			Entered: []state.Member{{User: "b", Alias: "relief"}, {User: "c", Alias: "late"}}, Left: []schemas.SIPURI{"a"},
 		})
+	}, time.Minute)
+	env.RegisterDelayedCallback(func() {
+		env.SetContinueAsNewSuggested(true)
+		env.SignalWorkflow(membershipSignal, state.MembershipChange{})
 	}, time.Hour)
 	env.ExecuteWorkflow(recWorkflow, state.REC{Members: []state.Member{{User: "a"}, {User: "b"}}, Remaining: 3 * time.Hour})
 

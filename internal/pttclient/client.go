@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"net"
 	"sync"
+	"time"
 
 	"github.com/frmcs/frmcs/internal/mcdata"
 	"github.com/frmcs/frmcs/internal/mcptt"
@@ -19,6 +20,9 @@ import (
 
 // Linear is 16-bit speech at 16 kHz, high octet first (RFC 3551 4.5.11).
 var Linear = mcptt.Codec{PayloadType: 96, Name: "L16/16000"}
+
+// keepAlive is eager because a client is not told when its gateway moves it to another radio, and so to another address.
+var keepAlive = net.KeepAliveConfig{Enable: true, Idle: 3 * time.Second, Interval: 3 * time.Second, Count: 5}
 
 // Config connects a Client. Only Profile is required.
 type Config struct {
@@ -58,7 +62,7 @@ type Client struct {
 func New(config Config) *Client {
 	config.Codec = cmp.Or(config.Codec, Linear)
 	if config.Dial == nil {
-		config.Dial = (&net.Dialer{KeepAliveConfig: sipnet.KeepAlive}).DialContext
+		config.Dial = (&net.Dialer{KeepAliveConfig: keepAlive}).DialContext
 	}
 	if config.Listen == nil {
 		config.Listen = new(net.ListenConfig).ListenPacket
@@ -112,7 +116,7 @@ var ErrNoService = errors.New("there is no service")
 func (c *Client) service(ctx context.Context) (*link, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	switch err := c.awaitLocked(ctx, func() bool { return c.link != nil && c.link.ready }); {
+	switch err := c.awaitLocked(ctx, func() bool { return c.link != nil && c.link.ready && !c.link.conn.Closed() }); {
 	case err == nil:
 		return c.link, nil
 	case c.fault != nil:

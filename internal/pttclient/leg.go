@@ -89,18 +89,18 @@ func send(conn net.PacketConn, to netip.AddrPort, packet []byte) {
 }
 
 func (g *leg) start() {
-	keepAlive := func() {
+	keepOpen := func() {
 		send(g.audio, g.server.Audio, nil)
 		send(g.control, g.server.Floor, nil)
 	}
-	keepAlive()
+	keepOpen()
 	go func() {
 		for pause := firstKeepAlive; ; pause = min(4*pause, longestKeepAlive) {
 			select {
 			case <-g.closed:
 				return
 			case <-time.After(pause):
-				keepAlive()
+				keepOpen()
 			}
 		}
 	}()

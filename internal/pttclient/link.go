@@ -113,9 +113,13 @@ func (l *link) expect(ctx context.Context, request *sip.Request) (*sip.Response,
 	if request.IsInvite() {
 		limit = sipnet.TransactionTimeout
 	}
-	ctx, cancel := context.WithTimeout(ctx, limit)
+	limited, cancel := context.WithTimeout(ctx, limit)
 	defer cancel()
-	response, err := l.conn.Expect(ctx, request)
+	response, err := l.conn.Expect(limited, request)
+	if errors.Is(err, context.DeadlineExceeded) && ctx.Err() == nil && !request.IsInvite() {
+		// The domain answers these at once, so the path is dead. TCP would take minutes to say so.
+		l.conn.Close()
+	}
 	return response, mcptt.Explain(response, err)
 }
 

@@ -31,13 +31,18 @@ type Setup struct {
 // Call starts a call. A REC is an alert and, straight after, a voice call with the same criteria and group (FIS 4.3.6.5.3).
 // If only its voice fails, the group is returned with the error.
 func (c *Client) Call(ctx context.Context, setup Setup) (group schemas.SIPURI, err error) {
-	if criteria, _ := mcptt.ParseCriteria(setup.Criteria); criteria.Type == mcptt.REC {
-		if group, err = c.Alert(ctx, setup); err != nil {
-			return "", err
+	if criteria, _ := mcptt.ParseCriteria(setup.Criteria); criteria.Type != mcptt.REC {
+		return c.invite(ctx, setup, "")
+	}
+	// A REC is raised again on each new connection until it stands. The domain makes no second one of a repeat.
+	for {
+		if group, err = c.Alert(ctx, setup); err == nil {
+			_, err = c.invite(ctx, setup, group)
+		}
+		if ctx.Err() != nil || !errors.Is(err, sipnet.ErrClosed) && !errors.Is(err, context.DeadlineExceeded) {
+			return group, err
 		}
 	}
-	joined, err := c.invite(ctx, setup, group)
-	return cmp.Or(joined, group), err
 }
 
 // prepare makes the body of a request for a call or an alert, with the caller's alias and location (FIS 4.3.4.1.9, 4.3.6.2.1v).
@@ -123,8 +128,10 @@ func (c *Client) invite(ctx context.Context, setup Setup, group schemas.SIPURI) 
 	defer c.mu.Unlock()
 	g.dialog = sipnet.CallerDialog(request, response)
 	switch {
-	case g.ended || c.link != l:
+	case c.link != l:
 		g.closeLocked()
+		return "", sipnet.ErrClosed
+	case g.ended:
 		return "", errors.New("the call has ended")
 	case answer.Media == nil || answer.Params().Group == "":
 		g.closeLocked()

@@ -1,6 +1,7 @@
 package state
 
 import (
+	"slices"
 	"time"
 
 	"github.com/frmcs/frmcs/internal/mcptt"
@@ -40,4 +41,16 @@ type MembershipChange struct {
 	// Entered also has members whose alias has changed.
 	Entered []Member         `json:"entered,omitempty"`
 	Left    []schemas.SIPURI `json:"left,omitempty"`
+}
+
+// AppliedTo makes a new list, since a running activity may be reading the old one.
+func (c MembershipChange) AppliedTo(members []Member) []Member {
+	replaced := map[schemas.SIPURI]bool{}
+	for _, user := range c.Left {
+		replaced[user] = true
+	}
+	for _, member := range c.Entered {
+		replaced[member.User] = true
+	}
+	return append(slices.DeleteFunc(slices.Clone(members), func(m Member) bool { return replaced[m.User] }), c.Entered...)
 }

@@ -1,13 +1,11 @@
 package voice
 
 import (
-	"net"
 	"testing"
 
 	"github.com/emiago/sipgo/sip"
 	"github.com/stretchr/testify/require"
 
-	"github.com/frmcs/frmcs/internal/idclient"
 	"github.com/frmcs/frmcs/internal/idms"
 	"github.com/frmcs/frmcs/internal/mcdata"
 	"github.com/frmcs/frmcs/internal/mcptt"
@@ -51,39 +49,25 @@ func TestVoiceAliasesAreActivatedInterrogatedAndTakenOverByRole(t *testing.T) {
 
 // dataUser is an MCData client that only manages aliases.
 type dataUser struct {
-	d       *domain
-	id      schemas.SIPURI
-	conn    *sipnet.Conn
+	bareUser
 	notices chan mcdata.Body
 }
 
 func (d *domain) dataUser(account string) *dataUser {
-	profile := d.profile(account)
-	access := profile.Domains[0]
-	token, err := idclient.Server{Issuer: access.IdentityServer, ClientID: access.ClientID, HTTP: d.web()}.Login(d.within(), profile.MCUser.Credentials, "openid "+idms.DataScope)
-	require.NoError(d.t, err)
-	u := &dataUser{d: d, id: token.MCDataID, notices: make(chan mcdata.Body, 8)}
-	u.conn, err = sipnet.Dial(d.within(), new(net.Dialer).DialContext, access.SIP, access.CA, sipnet.Options{
-		Credentials: func() (string, string, error) { return account, "a password", nil },
-		Handle: func(r *sipnet.Request) {
-			body, _ := mcdata.BodyOf(r.Request)
-			u.notices <- body
-			r.Reply(sip.StatusOK)
-		},
+	u := &dataUser{notices: make(chan mcdata.Body, 8)}
+	u.bareUser = d.bareUser(account, idms.DataScope, func(r *sipnet.Request) {
+		body, _ := mcdata.BodyOf(r.Request)
+		u.notices <- body
+		accept(r)
 	})
-	require.NoError(d.t, err)
-	d.t.Cleanup(u.conn.Close)
-	require.NoError(d.t, u.send(sip.REGISTER, "", mcdata.Body{}))
-	require.NoError(d.t, u.send(sip.PUBLISH, mcdata.SettingsEvent, mcdata.Body{Info: &mcdata.Info{AccessToken: mcdata.Text(token.Access)}}))
+	require.NoError(d.t, u.send(sip.PUBLISH, mcdata.SettingsEvent, mcdata.Body{Info: &mcdata.Info{AccessToken: mcdata.Text(u.token)}}))
 	require.NoError(d.t, u.ask(u.id))
 	require.Empty(d.t, u.status())
 	return u
 }
 
 func (u *dataUser) send(method sip.RequestMethod, event string, body mcdata.Body) error {
-	dialog := sipnet.NewDialog(string(u.id), string(u.id), "sip:mcdata@a.example")
-	_, err := u.conn.Expect(u.d.within(), mcdata.With(dialog.Next(method, u.conn.Contact("data", ""), sipnet.Header("Event", event), sipnet.Header("Expires", mcdata.Forever)), body))
-	return err
+	return u.do(mcdata.With(u.request(method, "mcdata", event), body))
 }
 
 func (u *dataUser) ask(about schemas.SIPURI) error {

@@ -129,6 +129,7 @@ func (d *domain) start() {
 		d.process.Args = append(d.process.Args, "--state", d.state)
 	}
 	d.process.Env, d.process.Stderr = append(os.Environ(), "TMPDIR="+d.dir), log
+	d.process.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
 	require.NoError(d.t, d.process.Start())
 	rig.Eventually(d.t, running, func() bool {
 		require.NotContains(d.t, d.log(), "\nfrmcs: ")

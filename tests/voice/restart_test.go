@@ -1,8 +1,11 @@
 package voice
 
 import (
+	"context"
+	"net"
 	"os"
 	"path/filepath"
+	"sync/atomic"
 	"syscall"
 	"testing"
 
@@ -70,6 +73,36 @@ func TestARECOutlastsTheDomainBeingKilled(t *testing.T) {
 		left, err := os.ReadDir(filepath.Join(d.state, "recs"))
 		return err == nil && len(left) == 0
 	})
+}
+
+// breaking is a connection that fails at its next request, once it is armed.
+type breaking struct {
+	net.Conn
+	armed *atomic.Bool
+}
+
+func (b breaking) Write(data []byte) (int, error) {
+	if b.armed.Swap(false) {
+		// The request gets through, and its answer is lost.
+		defer b.Close()
+	}
+	return b.Conn.Write(data)
+}
+
+func TestAnEmergencyIsRaisedOnceThoughItsConnectionBreaks(t *testing.T) {
+	d := up(t)
+	var armed atomic.Bool
+	controller, driver := d.controller("controller.west"), d.train("driver.1", station, func(config *pttclient.Config) {
+		config.Dial = func(ctx context.Context, network, address string) (net.Conn, error) {
+			conn, err := new(net.Dialer).DialContext(ctx, network, address)
+			return breaking{conn, &armed}, err
+		}
+	})
+	armed.Store(true)
+	group := driver.call(rec)
+	require.False(t, armed.Load())
+	d.requireIn(group, controller, driver)
+	require.Equal(t, 1, d.status().RECs)
 }
 
 func TestADamagedDatabaseIsKeptAsideAndNewRECsWork(t *testing.T) {
