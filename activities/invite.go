@@ -33,13 +33,12 @@ func (g *Gateway) ServiceProblem(_ context.Context, s state.Session) (string, er
 
 // AwaitService waits until a session's application has an MC user.
 func (g *Gateway) AwaitService(ctx context.Context, s state.Session) error {
+	g.d.Gate.Leave(s.ID)
 	_, _, err := g.awaitUser(ctx, s)
 	return err
 }
 
 func (g *Gateway) awaitUser(ctx context.Context, s state.Session) (user state.User, crossing state.Crossing, err error) {
-	// From here on the set-up waits for the network.
-	g.d.Gate.Leave(s.ID)
 	err = g.d.Directory.Await(ctx, func() (ok bool) {
 		user, crossing, ok = g.d.Directory.Serving(s.App, s.ID, g.d.MC.Ready)
 		return ok
@@ -98,6 +97,7 @@ func (g *Gateway) invite(ctx context.Context, s state.Session, user state.User) 
 
 // Invite is MCData IPcon session establishment (TS 103 765-2 6.2.2.3). A refusal is an outcome, not an error.
 func (g *Gateway) Invite(ctx context.Context, s state.Session) (state.InviteOutcome, error) {
+	g.d.Gate.AwaitPeer(s.ID)
 	// An earlier attempt may have got further than its workflow knows.
 	g.d.MC.HangUp(ctx, s.ID, "")
 	user, crossing, err := g.awaitUser(ctx, s)

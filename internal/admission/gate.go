@@ -18,9 +18,10 @@ import (
 
 const (
 	// places is how many set-ups the engine works on at once. Its database takes one write at a time, so more gain nothing.
-	places = 4
+	places = 16
 	// A set-up that has not left after maxHold loses its place, and goes on beside the others.
-	maxHold = time.Second
+	// One that waits for a peer loses it after peerHold, so even silent peers let 40 begin in a second.
+	maxHold, peerHold = 2 * time.Second, 400 * time.Millisecond
 
 	maxWaiting = 1024
 	maxWait    = 10 * time.Second
@@ -97,8 +98,16 @@ func (g *Gate) admitLocked() {
 	}
 }
 
-// Leave frees a set-up's place, if it has one. It is called once the set-up has ended or waits for somebody else,
-// so that a slow peer or application keeps no other waiting.
+// AwaitPeer shortens a set-up's hold on its place. It keeps it a moment, so that an answer that comes soon is not worked on behind a crowd of new requests.
+func (g *Gate) AwaitPeer(id fffis.SessionID) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if hold := g.holders[id]; hold != nil {
+		hold.Reset(peerHold)
+	}
+}
+
+// Leave frees a set-up's place, if it has one. It is called once the set-up has ended, or waits for its application or for service.
 func (g *Gate) Leave(id fffis.SessionID) {
 	g.mu.Lock()
 	defer g.mu.Unlock()

@@ -104,6 +104,17 @@ func TestSetUpsThatNeverLeaveLoseTheirPlacesAndTheRestAreShedInTime(t *testing.T
 	})
 }
 
+func TestASetUpThatWaitsForItsPeerSoonLosesItsPlace(t *testing.T) {
+	inCrowd(t, func(t *testing.T, c *crowd) {
+		start := time.Now()
+		c.ask(t.Context(), "next", bulk)
+		c.AwaitPeer("unknown")
+		c.AwaitPeer(numbered("holder", 0))
+		require.Equal(t, outcome{id: "next"}, <-c.outcomes)
+		require.Equal(t, peerHold, time.Since(start))
+	})
+}
+
 func TestACallerThatGivesUpTakesNoPlace(t *testing.T) {
 	inCrowd(t, func(t *testing.T, c *crowd) {
 		ctx, giveUp := context.WithCancel(t.Context())

@@ -22,10 +22,10 @@ import (
 type link struct {
 	delay time.Duration
 	// lossEvery drops each n-th frame. A stuck link blocks its sender, as a full QUIC queue does.
-	lossEvery  atomic.Int64
-	cut, stuck atomic.Bool
-	closed     chan struct{}
-	close      func()
+	lossEvery, frames atomic.Int64
+	cut, stuck        atomic.Bool
+	closed            chan struct{}
+	close             func()
 }
 
 type arriving struct {
@@ -43,6 +43,7 @@ func (e *end) Send(frame []byte) error {
 	if e.stuck.Load() {
 		<-e.closed
 	}
+	e.frames.Add(1)
 	if e.count++; !e.cut.Load() && (e.lossEvery.Load() == 0 || e.count%e.lossEvery.Load() != 0) {
 		e.out <- arriving{slices.Clone(frame), time.Now().Add(e.delay)}
 	}
@@ -176,6 +177,17 @@ func TestSwitchingLeavesASilentPathAndComesBack(t *testing.T) {
 		p.send(500)
 		require.Equal(t, spare, p.client.Status().Path("b").Packets)
 		require.InDelta(t, 200, p.settle(t), 40, "the milliseconds in which packets were lost")
+	})
+}
+
+func TestDuplicationSpendsNoProbesAfterAPacket(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p := newPair(t, schemas.Duplication)
+		l := p.connect("only", 0, time.Millisecond)
+		before := l.frames.Load()
+		p.send(1)
+		time.Sleep(idleInterval / 2)
+		require.EqualValues(t, 2, l.frames.Load()-before, "the packet and its acknowledgement")
 	})
 }
 

@@ -185,7 +185,8 @@ func (p *Path) check() {
 	switch busy := now.Sub(p.flow.lastData) < busyTime; {
 	case p.answers() && overdue > p.meter.rtt+doubtInterval, p.state == machines.PathLossy && busy:
 		interval = doubtInterval
-	case p.state != machines.PathUp || busy:
+	// Duplication has no unused path to watch. The keep-alives of SIP would have it probe fast for ever.
+	case p.state != machines.PathUp || busy && p.flow.config.Method != schemas.Duplication:
 		interval = busyInterval
 	}
 	wait := interval - now.Sub(p.meter.lastSent)

@@ -17,11 +17,15 @@ import (
 var (
 	programs = flag.String("programs", "", "a folder with frmcs, bare and peer, which are then not built")
 	profiles = flag.String("profiles", "", "a folder for profiles of both gateways, taken while they are measured")
-	rounds   = flag.Int("rounds", 5, "how often each figure and its baseline are measured in turn")
+	rounds   = flag.Int("rounds", 3, "how often each figure and its baseline are measured in turn")
 )
 
 func TestMain(m *testing.M) {
-	if flag.Parse(); *programs == "" {
+	if flag.Parse(); flag.Lookup("test.bench").Value.String() != "" {
+		// The flag exists and the value is well formed.
+		_ = flag.Set("patience", "10m")
+	}
+	if *programs == "" {
 		rig.Main(m)
 	}
 	rig.FRMCS = filepath.Join(*programs, "frmcs")

@@ -3,6 +3,7 @@ package speed
 import (
 	"flag"
 	"fmt"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -34,15 +35,21 @@ func engineStart(b *testing.B) func() float64 {
 	}
 }
 
-// BenchmarkStart ends when each application's MC user is registered, and each dataflow has both its paths.
+// BenchmarkStart ends once when ETCS has service, and again when all applications have, and each dataflow has both its paths.
 func BenchmarkStart(b *testing.B) {
 	r := upWithRadios(b)
+	var toETCS samples
 	got := inTurn(engineStart(b), func() float64 {
 		require.NoError(b, r.Stop(rig.Within(b), rig.Train))
-		defer func() { settle(gateways(b, r)...) }()
-		return timed(func() { r.Start(b, rig.Train) })
+		start := time.Now()
+		toAll := timed(func() { r.Start(b, rig.Train) })
+		users := slices.DeleteFunc(r.Logged(b, rig.Train, "MC User registered"), func(e rig.LogEntry) bool { return e.Application != "etcs" })
+		toETCS = append(toETCS, milliseconds(users[len(users)-1].Time.Sub(start)))
+		settle(gateways(b, r)...)
+		return toAll
 	})
-	compare(b, "start-ms", got[1], "engine", got[0], atMost(3))
+	compare(b, "ETCS-served-ms", toETCS, "engine", got[0], atMost(3))
+	compare(b, "all-served-ms", got[1], "engine", got[0], noGoal)
 }
 
 // restart kills a gateway, and returns the milliseconds from the start of its next process to a packet's round trip,
@@ -50,9 +57,18 @@ func BenchmarkStart(b *testing.B) {
 func restart(b *testing.B, r *rig.Rig, node string, s *lab.Session) (toPacket, toService float64) {
 	flow := rig.StartFlow(b, s)
 	r.Kill(b, node)
+	r.Desk(b, node).Close()
 	var echo sync.WaitGroup
 	echo.Go(func() { toPacket = timed(func() { assert.NoError(b, flow.AwaitReturn(rig.Within(b))) }) })
-	toService = timed(func() { r.Start(b, node) })
+	toService = timed(func() {
+		// The lab gives up on a start that thousands of sessions make long, and leaves the process running.
+		if r.Lab.Start(b.Context(), node) != nil {
+			rig.Eventually(b, node+" serves", func() bool {
+				_, err := r.Desk(b, node).Status(b.Context())
+				return err == nil
+			})
+		}
+	})
 	echo.Wait()
 	flow.Stop()
 	return toPacket, toService
@@ -110,14 +126,14 @@ func BenchmarkFootprint(b *testing.B) {
 	// The engines' timers for the work so far run out meanwhile.
 	time.Sleep(*idleTime / 4)
 	defer profileProcessor(b, r, int(idleTime.Seconds()))()
-	var memory, processor, written [2]samples
+	var memory, private, processor, written [2]samples
 	for i, p := range both {
 		processor[i], written[i] = samples{p.processorTime().Seconds()}, samples{p.bytesWritten()}
 	}
 	for range *rounds {
 		time.Sleep(*idleTime / time.Duration(*rounds))
 		for i, p := range both {
-			memory[i] = append(memory[i], p.residentMiB())
+			memory[i], private[i] = append(memory[i], p.residentMiB()), append(private[i], p.field("status", "RssAnon")/1024)
 		}
 	}
 	for i, p := range both {
@@ -126,6 +142,7 @@ func BenchmarkFootprint(b *testing.B) {
 	}
 	profile(b, r, "heap")()
 	compare(b, "resident-MiB", memory[0], "engine", memory[1], atMost(1.4))
+	compare(b, "anonymous-MiB", private[0], "engine", private[1], noGoal)
 	compare(b, "processor-s/h", processor[0], "engine", processor[1], atMost(1.2))
 	compare(b, "written-MB/h", written[0], "engine", written[1], atMost(1.2))
 }

@@ -1,13 +1,11 @@
 package speed
 
 import (
-	"math"
 	"slices"
 	"sync"
 	"testing"
 	"time"
 
-	"github.com/frmcs/frmcs/internal/lab"
 	"github.com/frmcs/frmcs/tests/rig"
 )
 
@@ -68,11 +66,10 @@ func BenchmarkBurst(b *testing.B) {
 	etcs, open := newLine(b, r, "etcs", "rbc-a"), newLine(b, r, "ato", "ato-ts").mustSetUp(b)
 	p99 := func(during func()) float64 {
 		settle(gateways(b, r)...)
-		flow := rig.StartFlow(b, open)
-		during()
-		return percentile99(flow.Stop())
+		return through(b, r, open).slowPing(during)
 	}
 	var timely, last, added samples
+	defer profileProcessor(b, r, 5)()
 	got := inTurn(func() float64 {
 		defer etcs.closeAll(b, r)
 		return p99(func() {
@@ -107,12 +104,4 @@ func BenchmarkOverload(b *testing.B) {
 	})
 	report(b, "ETCS-of-100-in-5s", timely[0], atLeast(urgent))
 	report(b, "TCMS-of-900-opened", opened, noGoal)
-}
-
-// percentile99 counts a lost packet as later than any.
-func percentile99(tally lab.Tally) float64 {
-	if at := tally.Sent * 99 / 100; at < len(tally.RoundTrips) {
-		return milliseconds(tally.RoundTrips[at])
-	}
-	return math.Inf(1)
 }

@@ -14,7 +14,7 @@ import (
 
 // The engine is cut off, so the queue fills whatever the speed of the machine.
 func TestATPPassesAQueueOfOtherSetUpsAndThoseAreShed(t *testing.T) {
-	const crowd = 100
+	const crowd = 200
 	r := rig.UpAtHome(t, "--multipath", "off")
 	etcs, tcms := newLine(t, r, "etcs", "rbc-a"), newLine(t, r, "tcms", "tcms-ts")
 	r.Cut(t, "engine", true)

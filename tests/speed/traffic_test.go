@@ -2,11 +2,17 @@ package speed
 
 import (
 	"encoding/json"
+	"io"
+	"math"
 	"net"
 	"net/netip"
+	"os"
 	"os/exec"
+	"regexp"
+	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -123,6 +129,33 @@ func (w way) roundTrip() float64 {
 		require.NoError(w.b, err)
 	}
 	return times.median()
+}
+
+var pingReply = regexp.MustCompile(`icmp_seq=(\d+) .*time=([\d.]+) ms`)
+
+// slowPing is the 99th percentile of the milliseconds of 200 pings a second. A lost one is later than any.
+// The kernel answers them and notes their arrival, so a busy benchmark adds nothing of its own.
+func (w way) slowPing(during func()) float64 {
+	ping := launch(w.b, rig.FRMCS, w.r.On(w.from, "ping", "-n", "-i", "0.005", w.destination.String())...)
+	_, err := ping.answers.ReadString('\n')
+	require.NoError(w.b, err, "this benchmark needs ping")
+	var output []byte
+	var reading sync.WaitGroup
+	reading.Go(func() { output, _ = io.ReadAll(ping.answers) })
+	during()
+	require.NoError(w.b, ping.cmd.Process.Signal(os.Interrupt))
+	reading.Wait()
+	var times samples
+	var sent int
+	for _, reply := range pingReply.FindAllStringSubmatch(string(output), -1) {
+		number, _ := strconv.Atoi(reply[1])
+		ms, _ := strconv.ParseFloat(reply[2], 64)
+		times, sent = append(times, ms), max(sent, number)
+	}
+	if slices.Sort(times); sent*99/100 >= len(times) {
+		return math.Inf(1)
+	}
+	return times[sent*99/100]
 }
 
 func reflect(echo net.PacketConn) {
