@@ -6,7 +6,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"regexp"
 	"strings"
 	"testing"
 
@@ -18,10 +17,7 @@ import (
 
 func TestInteropTheTutorialLeadsFromInitToARunningGateway(t *testing.T) {
 	rig.Parallel(t)
-	var blocks []string
-	for _, block := range regexp.MustCompile("(?s)```sh\n(.*?)```").FindAllStringSubmatch(rig.ReadFile(t, "../../docs/first-gateway.md"), -1) {
-		blocks = append(blocks, block[1])
-	}
+	blocks := rig.ShellBlocks(t, "first-gateway.md")
 	// The first block opens the shell that the rest is typed into. Its own PID namespace ends what a failure leaves running.
 	script := strings.TrimSpace(blocks[0]) + ` --pid --fork --kill-child bash -e -o pipefail -c "$0"`
 	shell := exec.CommandContext(rig.Within(t), "sh", "-c", "exec "+script, strings.Join(blocks[1:], ""))

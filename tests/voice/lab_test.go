@@ -1,13 +1,17 @@
 package voice
 
 import (
+	"os"
+	"path/filepath"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
 
 	"github.com/frmcs/frmcs/internal/lab/control"
 	"github.com/frmcs/frmcs/internal/pttclient"
+	"github.com/frmcs/frmcs/internal/wav"
 	"github.com/frmcs/frmcs/tests/rig"
 )
 
@@ -86,4 +90,16 @@ func TestTheCabRadioWorksThroughTheOnBoardFRMCS(t *testing.T) {
 	t.Log("a cab radio that starts abroad finds its domain by the serving cell")
 	cab.quit()
 	require.Contains(t, labConsole(t, r, "cab-radio").do("status"), `"domain":"001-02"`)
+}
+
+func TestTheCommandsOfTheVoicePageRun(t *testing.T) {
+	r := rig.UpAtHome(t, "--voice")
+	quoted, speech := speechFile(t, 440)
+	path := strings.Trim(quoted, `"`)
+	folder := filepath.Dir(path)
+	require.NoError(t, os.Rename(path, filepath.Join(folder, "stop.wav")))
+	r.FollowManual(t, "voice.md", folder)
+	heard, err := wav.ReadFile(filepath.Join(folder, "heard.wav"), pttclient.SampleRate)
+	require.NoError(t, err)
+	require.True(t, slices.Equal(speech, heard), "the recording differs from the speech")
 }
