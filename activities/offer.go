@@ -27,7 +27,9 @@ func (g *Gateway) ScreenOffer(_ context.Context, s state.Session) (state.Screeni
 		Network: !isApplication, DynamicID: now.Context.DynamicID, Bound: (now.Bound || !isApplication) && !now.Context.Leaving,
 		Full: now.Sessions > g.d.Hosted(s.App).MaxSessions, Category: g.categoryOf(s.Offer.Priority), Remote: callerOf(s.Offer),
 	}
-	screening.Announced = g.d.Directory.Posted(s.App, offerKey(s.ID))
+	if told, posted := g.d.Directory.Posted(s.App, offerKey(s.ID)); posted {
+		screening.Announced, screening.DynamicID = true, told
+	}
 	screening.Allowed = !isApplication || app.IncomingSessions && app.Allows(screening.Remote, screening.Category) == nil
 	if g.d.Profile().Manages(s.App) {
 		// It is the train that opens the session for a profile.

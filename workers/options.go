@@ -8,7 +8,7 @@ import (
 	"os"
 )
 
-// ErrSuspend, as the cause with which a gateway's context ends, leaves its operation open.
+// ErrSuspend leaves a gateway's operation open, if it is the cause with which its context ends.
 // The next process on its state folder, or a standby, resumes the sessions.
 var ErrSuspend = errors.New("the role is suspended")
 

@@ -113,6 +113,8 @@ func TestATunnelTakesNoForgedOrRepeatedDatagram(t *testing.T) {
 	require.NoError(t, err)
 	defer conn.Close()
 	require.NoError(t, conn.Send([]byte("a frame")))
+	// The copy must not overtake it.
+	conn.(*tunnel).port.socket.flush()
 	genuine := conn.(*tunnel).datagram
 	renumbered := bytes.Clone(genuine)
 	renumbered[tunnelHeaderSize-1]++

@@ -46,7 +46,7 @@ func (r *run) openStream(ctx context.Context) error {
 		return err
 	}
 	request.Header = streamHeader()
-	answer, err := r.http.Do(request) //nolint:bodyclose // read closes it.
+	answer, err := r.http.Do(request)
 	if err != nil {
 		return err
 	}

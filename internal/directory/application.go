@@ -171,10 +171,13 @@ func (d *Directory) Notify(n state.Notification, key mailbox.Key) error {
 	return nil
 }
 
-// Posted reports whether an application's queue has had an event lately.
-func (d *Directory) Posted(id fffis.StaticID, key mailbox.Key) bool {
-	box := d.boxOf(id, "")
-	return box != nil && box.Knows(key)
+// Posted reports whether an application's queue has had an event lately, and under which registration.
+// After a restart the queue knows that before the Application Context is back.
+func (d *Directory) Posted(id fffis.StaticID, key mailbox.Key) (owner fffis.DynamicID, posted bool) {
+	d.mu.Lock()
+	box, owner := d.apps[id].box, d.apps[id].boxOwner
+	d.mu.Unlock()
+	return owner, box != nil && box.Knows(key)
 }
 
 // WaitingEvents counts what an application has yet to be sent.

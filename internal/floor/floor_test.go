@@ -104,7 +104,7 @@ func TestASilentTalkerIsRemindedAndThenLosesTheFloor(t *testing.T) {
 		r.told("a:granted100 b:hello")
 		time.Sleep(4*time.Second - 1)
 		r.told("")
-		time.Sleep(1)
+		time.Sleep(time.Nanosecond)
 		r.told("a:idle b:idle")
 	})
 }

@@ -89,7 +89,8 @@ func ParseSDS(signalling, payload []byte) (s SDS, err error) {
 		return s, nil
 	}
 	for element := uint8(0); input.ReadUint8(&element); {
-		if !(element == inReplyToElement && input.Skip(uuidSize) || element == applicationElement && input.Skip(1)) {
+		skipped := element == inReplyToElement && input.Skip(uuidSize) || element == applicationElement && input.Skip(1)
+		if !skipped {
 			s.WantsReceipt = element == dispositionElement|askDelivery || element == dispositionElement|askBoth
 			break
 		}

@@ -88,10 +88,10 @@ func (g *leg) takeFloorLocked(m floor.Message) {
 }
 
 func (g *leg) takeTalkerLocked(talker schemas.SIPURI) {
-	switch {
-	case g.turn == granted:
+	switch g.turn {
+	case granted:
 		g.turn, g.lost = listening, fmt.Errorf("%w: the domain has passed it on", ErrRevoked)
-	case g.turn == releasing:
+	case releasing:
 		g.turn = listening
 	}
 	if talker == g.talker {

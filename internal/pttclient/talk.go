@@ -13,10 +13,11 @@ import (
 )
 
 const (
-	// SampleRate and FrameSize are those of Linear. A frame lasts frameTime.
+	// SampleRate is that of Linear.
 	SampleRate = 16000
-	FrameSize  = 640
-	frameTime  = 20 * time.Millisecond
+	// FrameSize is the bytes of speech in frameTime.
+	FrameSize = 640
+	frameTime = 20 * time.Millisecond
 
 	// A floor request or release goes out this often, this far apart, until it is answered (C101 and T101, C100 and T100).
 	floorAttempts = 6

@@ -104,7 +104,7 @@ func generate(value cue.Value) (schema *Schema, err error) {
 	if err != nil {
 		return nil, err
 	}
-	data, err := value.Context().BuildExpr(expression).MarshalJSON()
+	data, err := cuecontext.New().BuildExpr(expression).MarshalJSON()
 	if err != nil {
 		return nil, err
 	}

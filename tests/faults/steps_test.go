@@ -11,6 +11,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/frmcs/frmcs/client"
+	"github.com/frmcs/frmcs/internal/lab"
 	"github.com/frmcs/frmcs/internal/operator"
 	"github.com/frmcs/frmcs/schemas/fffis"
 	"github.com/frmcs/frmcs/tests/rig"
@@ -112,6 +114,37 @@ func TestACrashAtEachStepOfSetUpAndRelease(t *testing.T) {
 			r.check(t)
 		})
 	}
+}
+
+func TestAnOfferThatACrashKeptFromItsRecordIsClosed(t *testing.T) {
+	r := rig.UpAtHome(t, "--program", rig.Probe(t), "--multipath", "off")
+	etcs, rbc, profile := r.Served(t, "etcs"), r.Served(t, "rbc-a"), r.Gateways[rig.HomeGateway].Profile
+	const earlier = "Incoming session invite: ScreenOffer 1\nIncoming session invite: PublishSession 1\n"
+	require.NoError(t, os.WriteFile(profile+".crashes", []byte(earlier), 0o600))
+	arm(t, profile+".armed")
+	rig.ExpectFailure(t, etcs, rig.Request(t, etcs, rbc.Place.RemoteID), fffis.MCXEndpointNotReachable)
+	require.Equal(t, earlier+"Incoming session invite: Notify 1\n", rig.ReadFile(t, profile+".crashes"))
+	// It may be dead already.
+	_ = r.Lab.Kill(rig.Within(t), rig.HomeGateway)
+	r.Start(t, rig.HomeGateway)
+
+	// The offer may come before the crash, after it, or both.
+	var offered, closed fffis.SessionID
+	for closed == "" {
+		switch event, err := rbc.Next(rig.Within(t)); {
+		case err != nil:
+			require.ErrorIs(t, err, client.ErrStreamEnded)
+			rbc.Gateway.Close()
+			require.NoError(t, rbc.Listen(rig.Within(t)))
+		case event.IncomingSession != nil:
+			offered = event.IncomingSession.SessionID
+		default:
+			require.NotNil(t, event.SessionClosure, lab.Text(event))
+			closed = event.SessionClosure.SessionID
+		}
+	}
+	require.Equal(t, offered, closed)
+	r.RequireNoSessions(t)
 }
 
 func TestACrashAtEachStepOfStartOfOperation(t *testing.T) {

@@ -11,7 +11,7 @@ import (
 
 var (
 	kernelClock uintptr //nolint:unused // The assembly uses it.
-	clockShift  *int64
+	clockShift  *int64  //nolint:unused // The assembly uses it.
 )
 
 func divertClock()
