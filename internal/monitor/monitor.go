@@ -50,6 +50,8 @@ type Subject struct {
 	Sample func(*Samples)
 	// Probe, if set, fails when only a restart would help.
 	Probe func(context.Context) error
+	// Lease, if set, fails once the role may no longer serve.
+	Lease func() error
 }
 
 // Monitor is safe for concurrent use.
@@ -113,6 +115,11 @@ func (m *Monitor) enter(health Health, subject Subject) {
 func (m *Monitor) current() (Health, Subject) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
+	if m.subject.Lease != nil {
+		if err := m.subject.Lease(); err != nil {
+			return Health{NoCluster, err.Error()}, Subject{}
+		}
+	}
 	return m.health, m.subject
 }
 

@@ -85,9 +85,9 @@ func TestInteropTheUIFindsWorkflowsAndSaysTheirStateInChromium(t *testing.T) {
 	}
 	b.open(page("onboard", "user-metadata"), "Served by 001-02.")
 	b.open(page("onboard.application.etcs", "user-metadata"), "Its MC user is ready in 001-02. Its former MC user still carries sessions in 001-01.")
-	b.open(page("onboard.session."+string(abroad.CallerID), "user-metadata"), "Established between etcs and id035001")
-	b.open(page("onboard.session."+string(abroad.CallerID), "timeline"), "7.3.2.1")
 	if *screenshot != "" {
 		b.shoot(*screenshot)
 	}
+	b.open(page("onboard.session."+string(abroad.CallerID), "user-metadata"), "Established between etcs and id035001")
+	b.open(page("onboard.session."+string(abroad.CallerID), "timeline"), "7.3.2.1")
 }

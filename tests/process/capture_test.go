@@ -15,26 +15,21 @@ import (
 
 func TestInteropTsharkDecodesAWholeSession(t *testing.T) {
 	// This domain signals without TLS.
-	const gateway = "trackside-c"
-	r := rig.Up(t, "--multipath", "off", "--start-domain", string(rig.ForeignC))
-	etcs, rbc := r.Served(t, "etcs"), r.Served(t, "rbc-c")
-	file := filepath.Join(t.TempDir(), "session.pcapng")
-	capture := rig.Begin(t, rig.FRMCS, r.On(gateway, "sh", "-c", `exec dumpcap -i any -a filesize:20000 -w "$0" 2>&1`, file)...)
-	capture.Await(t, "File: ")
-
-	session := rig.Call(t, etcs, rbc)
-	port := r.Application(t, "rbc-c").Sessions[0].Local.Port()
+	file := filepath.Join(t.TempDir(), "session.pcap")
+	r := rig.Up(t, "--multipath", "off", "--start-domain", string(rig.ForeignC), "--pcap", file)
+	session := rig.Call(t, r.Served(t, "etcs"), r.Served(t, "rbc-c"))
+	trackside := r.Application(t, "rbc-c").Sessions[0].Local
+	port := trackside.Port()
 	rig.HangUp(t, session)
 	r.RequireNoSessions(t)
-	// The kernel hands packets over in blocks, and a capture that is stopped loses the last.
-	rig.Eventually(t, "the capture has the end of the session", func() bool { return strings.Contains(rig.ReadFile(t, file), "BYE sip:") })
-	capture.Terminate(t)
+	rig.Eventually(t, "the capture has the end of both legs", func() bool { return strings.Count(rig.ReadFile(t, file), "BYE sip:") == 2 })
+	r.PowerOff()
 
 	decode := func(filter, field string) string {
 		// Only the inner checksums say anything: on a veth the kernel leaves the outer ones unfinished.
 		checksums := fmt.Sprintf("tcp.check_checksum:%t", field == "tcp.checksum.status")
 		return rig.Run(t, 0, "sh", "-c", `exec tshark "$@" 2>/dev/null`, "-", "-r", file, "-d", fmt.Sprintf("udp.port==%d,gre", port),
-			"-o", checksums, "-Y", filter, "-T", "fields", "-e", field)
+			"-o", checksums, "-Y", fmt.Sprintf("ipv6.addr == %s && (%s)", trackside.Addr(), filter), "-T", "fields", "-e", field)
 	}
 	require.Empty(t, decode("(sip && !sdp || gre) && _ws.malformed", "_ws.expert.message"))
 	// tshark wants a number after a=fmtp:, where 3GPP TS 24.582 has MCDATA.

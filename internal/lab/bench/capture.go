@@ -1,6 +1,7 @@
 package bench
 
 import (
+	"bufio"
 	"context"
 	"encoding/binary"
 	"errors"
@@ -25,23 +26,38 @@ func (b *bench) capture() error {
 	if b.options.Capture == "" {
 		return nil
 	}
+	for _, host := range b.hosts {
+		if err := host.do(cutBundles); err != nil {
+			return fmt.Errorf("--pcap: %w", err)
+		}
+	}
 	file, err := os.Create(b.options.Capture)
 	if err != nil {
 		return fmt.Errorf("--pcap: %w", err)
 	}
-	writer := pcapgo.NewWriter(file)
 	socket, wires, err := tap(b.hosts[networkHost])
-	if err = errors.Join(err, writer.WriteFileHeader(snapLength, layers.LinkTypeEthernet)); err != nil {
+	if err = errors.Join(err, pcapgo.NewWriter(file).WriteFileHeader(snapLength, layers.LinkTypeEthernet)); err != nil {
 		return errors.Join(fmt.Errorf("--pcap: %w", err), file.Close())
 	}
 	context.AfterFunc(b.life, func() { _ = socket.Close() })
 	b.requests.Go(func() {
 		defer file.Close()
-		if err := record(socket, wires, writer); b.life.Err() == nil {
+		if err := record(socket, wires, file); b.life.Err() == nil {
 			fmt.Fprintf(os.Stderr, "%s ends here: %v\n", file.Name(), err)
 		}
 	})
 	return nil
+}
+
+// cutBundles has a host's wires carry single packets, as real ones do. A veth would pass a bundle whole, and a decoder read only its first packet.
+func cutBundles() error {
+	links, err := netlink.LinkList()
+	for _, link := range links {
+		if link.Type() == "veth" {
+			err = errors.Join(err, netlink.LinkSetGSOMaxSegs(link, 1))
+		}
+	}
+	return err
 }
 
 // tap opens a socket for all that a host receives, and lists its wires by index. A bridge would repeat their frames.
@@ -66,7 +82,10 @@ func tap(host *namespace) (socket *os.File, wires map[int]bool, err error) {
 	return socket, wires, err
 }
 
-func record(socket *os.File, wires map[int]bool, writer *pcapgo.Writer) error {
+func record(socket *os.File, wires map[int]bool, file *os.File) error {
+	// One write for each frame keeps the file whole, however the lab ends.
+	whole := bufio.NewWriterSize(file, 2*snapLength)
+	writer := pcapgo.NewWriter(whole)
 	raw, err := socket.SyscallConn()
 	frame := make([]byte, snapLength)
 	for size := 0; err == nil && size < maxCaptureSize; {
@@ -79,7 +98,7 @@ func record(socket *os.File, wires map[int]bool, writer *pcapgo.Writer) error {
 		})
 		if link, ok := from.(*unix.SockaddrLinklayer); ok && err == nil && failure == nil && wires[link.Ifindex] {
 			size += length
-			err = writer.WritePacket(gopacket.CaptureInfo{Timestamp: time.Now(), CaptureLength: length, Length: length}, frame[:length])
+			err = errors.Join(writer.WritePacket(gopacket.CaptureInfo{Timestamp: time.Now(), CaptureLength: length, Length: length}, frame[:length]), whole.Flush())
 		}
 	}
 	if err == nil {

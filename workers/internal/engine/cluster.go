@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"log/slog"
 	"os"
+	"slices"
 	"sync"
 	"time"
 
@@ -16,6 +17,8 @@ import (
 	sdklog "go.temporal.io/sdk/log"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/backoff"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 
 	"github.com/frmcs/frmcs/internal/certificate"
 	"github.com/frmcs/frmcs/internal/secret"
@@ -101,4 +104,18 @@ func (c *Cluster) Connect(ctx context.Context) (*Engine, error) {
 		return nil, fmt.Errorf("connect to the cluster at %s: %w", c.Address, err)
 	}
 	return &Engine{Client: connected, Disconnect: sync.OnceFunc(connected.Close), stopUI: func() {}, log: c.log}, nil
+}
+
+// ConnectWhile makes no call once allowed fails.
+func (c *Cluster) ConnectWhile(ctx context.Context, allowed func() error) (*Engine, error) {
+	guard := func(ctx context.Context, method string, request, reply any, conn *grpc.ClientConn, invoke grpc.UnaryInvoker, options ...grpc.CallOption) error {
+		if err := allowed(); err != nil {
+			return status.Error(codes.Canceled, err.Error())
+		}
+		return invoke(ctx, method, request, reply, conn, options...)
+	}
+	guarded := *c
+	dialling := &guarded.options.ConnectionOptions.DialOptions
+	*dialling = append(slices.Clip(*dialling), grpc.WithChainUnaryInterceptor(guard))
+	return guarded.Connect(ctx)
 }

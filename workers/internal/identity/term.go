@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"go.temporal.io/api/serviceerror"
@@ -26,6 +27,8 @@ type Term struct {
 	lease time.Duration
 	end   context.CancelCauseFunc
 	lapse *time.Timer
+	// until is when lapse is due.
+	until atomic.Pointer[time.Time]
 
 	mu    sync.Mutex
 	claim claim
@@ -37,6 +40,7 @@ func Margin(lease time.Duration) time.Duration { return lease * 3 / 4 }
 func (s *Seat) begin(ctx context.Context, last claim, token []byte, lease time.Duration) (*Term, error) {
 	t := &Term{Previous: last.Contender, seat: s, lease: lease, claim: claim{Format: claimFormat, Contender: s.Self, Token: token, Operation: last.Operation}}
 	t.Valid, t.end = context.WithCancelCause(context.WithoutCancel(ctx))
+	t.until.Store(new(time.Now().Add(Margin(lease))))
 	t.lapse = time.AfterFunc(Margin(lease), t.Drop)
 	if err := t.confirm(); err != nil {
 		if t.Drop(); errors.Is(err, ErrLapsed) {
@@ -71,13 +75,22 @@ func (t *Term) confirmLocked() error {
 	if _, over := errors.AsType[*serviceerror.NotFound](err); over || temporal.IsCanceledError(err) {
 		t.Drop()
 	}
-	if t.Valid.Err() != nil {
+	if t.Check() != nil {
 		return ErrLapsed
 	}
 	if err == nil {
+		t.until.Store(new(asked.Add(Margin(t.lease))))
 		t.lapse.Reset(Margin(t.lease) - time.Since(asked))
 	}
 	return err
+}
+
+// Check returns ErrLapsed once the term is over. It reads the clock, because a process that was frozen may do other work before its timers run.
+func (t *Term) Check() error {
+	if time.Now().After(*t.until.Load()) {
+		t.Drop()
+	}
+	return context.Cause(t.Valid)
 }
 
 // Lease is the one in force, which the first contender chose.

@@ -96,7 +96,7 @@ func (n *node) run(ctx, life context.Context, temporal *engine.Engine) error {
 	}
 	n.background.Go(n.reloadOnRequest)
 	n.log.Info("the gateway is running", "api", n.profile.API.Listen, "ui", temporal.UI)
-	n.monitor.Serve(monitor.Subject{Sample: func(s *monitor.Samples) { s.Gateway(server.Status()) }, Probe: temporal.Probe})
+	n.monitor.Serve(monitor.Subject{Sample: func(s *monitor.Samples) { s.Gateway(server.Status()) }, Probe: temporal.Probe, Lease: n.checkLease})
 
 	if err := temporal.FollowClock(ctx); err != nil {
 		return err

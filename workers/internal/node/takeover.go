@@ -26,7 +26,7 @@ func (n *node) runIn(ctx context.Context, cluster *engine.Cluster, term *identit
 			return fmt.Errorf("read the operation's record in the cluster: %w", err)
 		}
 	}
-	temporal, err := cluster.Connect(term.Valid)
+	temporal, err := cluster.ConnectWhile(term.Valid, term.Check)
 	if err != nil {
 		return err
 	}
@@ -40,6 +40,13 @@ func (n *node) runIn(ctx context.Context, cluster *engine.Cluster, term *identit
 		lapse(identity.ErrLapsed)
 	})()
 	return n.run(ctx, term.Valid, temporal)
+}
+
+func (n *node) checkLease() error {
+	if n.term == nil {
+		return nil
+	}
+	return n.term.Check()
 }
 
 // adoptSessions learns of the sessions that another host began.
