@@ -4,10 +4,8 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"maps"
 	"net/netip"
 	"slices"
-	"strconv"
 	"unicode/utf8"
 
 	"github.com/frmcs/frmcs/internal/fsomr"
@@ -25,7 +23,7 @@ func (g *Gateway) ScreenOffer(_ context.Context, s state.Session) (state.Screeni
 	app, isApplication := g.d.Profile().Application(s.App)
 	screening := state.Screening{
 		Network: !isApplication, DynamicID: now.Context.DynamicID, Bound: (now.Bound || !isApplication) && !now.Context.Leaving,
-		Full: now.Sessions > g.d.Hosted(s.App).MaxSessions, Category: g.categoryOf(s.Offer.Priority), Remote: callerOf(s.Offer),
+		Full: now.Sessions > g.d.Hosted(s.App).MaxSessions, Category: g.d.CategoryOf(s.Offer.Priority), Remote: callerOf(s.Offer),
 	}
 	if told, posted := g.d.Directory.Posted(s.App, offerKey(s.ID)); posted {
 		screening.Announced, screening.DynamicID = true, told
@@ -36,19 +34,6 @@ func (g *Gateway) ScreenOffer(_ context.Context, s state.Session) (state.Screeni
 		screening.Allowed = g.d.Profile().Kind == schemas.KindTrackside
 	}
 	return screening, nil
-}
-
-// categoryOf maps a priority back. One that the profile lacks is named by its digits.
-func (g *Gateway) categoryOf(priority schemas.Priority) fffis.CommunicationCategory {
-	for _, category := range slices.Sorted(maps.Keys(g.d.Profile().Categories)) {
-		if g.d.Profile().Categories[category] == priority {
-			return category
-		}
-	}
-	if priority == 0 {
-		return "default"
-	}
-	return fffis.CommunicationCategory(strconv.Itoa(int(priority)))
 }
 
 // callerOf falls back to the MC service ID, for a caller whose application-data is of another form.

@@ -121,7 +121,7 @@ type sessionView struct {
 func (s *session) view() sessionView { return viewOf(&s.Session) }
 
 func viewOf(s *state.Session) sessionView {
-	v := sessionView{state: s.State, app: s.App, remote: s.Remote, category: s.Category}
+	v := sessionView{state: s.State, app: s.App, remote: s.Remote, category: s.Category, domain: s.AskedIn}
 	switch c := s.Connection; {
 	case c != nil:
 		v.domain, v.local, v.peer = state.DomainOf(c.Dialog.User), c.Tunnel.Local, c.Tunnel.Peer

@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/frmcs/frmcs/internal/cli"
+	"github.com/frmcs/frmcs/internal/poll"
 	"github.com/frmcs/frmcs/internal/release"
 	"github.com/frmcs/frmcs/schemas"
 	"github.com/frmcs/frmcs/workers"
@@ -25,6 +26,7 @@ func roleCommand(name, short string, needsState bool, run func(context.Context, 
 		slog.SetDefault(slog.New(slog.NewJSONHandler(os.Stderr, &slog.HandlerOptions{Level: level})))
 		slog.Info("starting", "role", name, "version", release.Version())
 		if kind := schemas.Kind(name); kind == schemas.KindOnboard || kind == schemas.KindTrackside {
+			poll.SpareSchedulerSlots()
 			hangUps := make(chan os.Signal, 1)
 			signal.Notify(hangUps, syscall.SIGHUP)
 			options.Reload = hangUps

@@ -3,6 +3,9 @@ package drivers
 
 import (
 	"context"
+	"maps"
+	"slices"
+	"strconv"
 	"sync/atomic"
 
 	"github.com/google/uuid"
@@ -86,4 +89,18 @@ func (s *Set) Withdraw(ctx context.Context, id fffis.SessionID) error {
 	}
 	s.Directory.RemoveSession(id)
 	return nil
+}
+
+// CategoryOf maps a priority back. One that the profile lacks is named by its digits.
+func (s *Set) CategoryOf(priority schemas.Priority) fffis.CommunicationCategory {
+	categories := s.Profile().Categories
+	for _, category := range slices.Sorted(maps.Keys(categories)) {
+		if categories[category] == priority {
+			return category
+		}
+	}
+	if priority == 0 {
+		return "default"
+	}
+	return fffis.CommunicationCategory(strconv.Itoa(int(priority)))
 }

@@ -20,6 +20,15 @@ const (
 	maxReady  = 64
 )
 
+// SpareSchedulerSlots raises GOMAXPROCS above the number of cores, unless the environment sets it. A loop that wakes
+// needs a free slot, and would otherwise queue behind all of a busy engine's goroutines. It affects the whole process.
+func SpareSchedulerSlots() {
+	const spare = 4
+	if os.Getenv("GOMAXPROCS") == "" {
+		runtime.GOMAXPROCS(runtime.GOMAXPROCS(0) + spare)
+	}
+}
+
 // Set is files that one loop waits for. A file leaves it by being closed.
 type Set struct {
 	epoll, stop int

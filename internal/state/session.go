@@ -18,6 +18,8 @@ type Session struct {
 	Originator fffis.Originator            `json:"originator"`
 	Category   fffis.CommunicationCategory `json:"communicationCategory,omitempty"`
 	Remote     fffis.RemoteID              `json:"remoteId,omitempty"`
+	// AskedIn is the domain that served the application at its request. It spares the index a second write.
+	AskedIn fffis.PLMN `json:"askedIn,omitempty"`
 	// Local is the application's address. A network has none.
 	Local netip.Addr `json:"localAppIpAddress,omitzero"`
 	// Offer is the INVITE of an incoming session.

@@ -88,6 +88,9 @@ func (s *Server) openSession(x *exchange) *fffis.Refusal {
 		ID: NewID[fffis.SessionID](), App: app.StaticID, DynamicID: app.dynamicID(), State: machines.Requested, Originator: fffis.LocalApplication,
 		Category: request.CommunicationCategory, Remote: request.Recipient.RemoteID, Local: request.LocalAppIPAddress.Addr,
 	}
+	if user := app.now.Client.Current; user != nil {
+		session.AskedIn = user.PLMN
+	}
 	if err := s.Drivers.Gate.Enter(x.r.Context(), session.ID, s.Drivers.Profile().DSCP(session.Category)); err != nil {
 		x.w.Header().Set("Retry-After", "1")
 		return refuse(http.StatusServiceUnavailable, fffis.MCXEndpointNotReachable, "%v", err)

@@ -31,6 +31,7 @@ func (h sipHandler) Invited(ctx context.Context, offer mcclient.Offer) (fffis.Se
 		return id, h.workflows.Replace(ctx, id, offer)
 	}
 	session := state.Session{ID: api.NewID[fffis.SessionID](), App: app, State: machines.Requested, Originator: fffis.RemoteApplication, Offer: &offer}
+	session.Category = h.drivers.CategoryOf(offer.Priority)
 	if err := h.drivers.Gate.Enter(ctx, session.ID, h.drivers.Profile().PriorityDSCP(offer.Priority)); err != nil {
 		h.drivers.MC.Refuse(offer.ID, sip.StatusServiceUnavailable, err.Error())
 		return "", nil
