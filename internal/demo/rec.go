@@ -1,7 +1,6 @@
 package demo
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -135,27 +134,21 @@ func (e *emergency) speak(title string, talker *lab.Terminal, listeners ...*lab.
 }
 
 func (e *emergency) preempt(ctx context.Context) (string, error) {
-	cutOff, order := make(chan error, 1), lab.Tone(880, time.Second/2)
-	go func() { cutOff <- e.driver.Talk(ctx, e.group, lab.Tone(440, 20*time.Second)) }()
-	err := e.controller.Until(ctx, func(s pttclient.State) bool { return s.Call(e.group).Talker != "" })
-	if err == nil {
-		err = e.controller.Talk(ctx, e.group, order)
-	}
-	if err == nil {
-		err = e.driver.Hears(ctx, order)
-	}
+	cutOff, err := e.driver.HoldFloor(ctx, e.group, lab.Tone(440, 20*time.Second))
 	if err != nil {
 		return "", err
 	}
-	if err = <-cutOff; !errors.Is(err, pttclient.ErrRevoked) {
-		return "", errors.Join(errors.New("the driver did not lose the floor"), err)
+	order := lab.Tone(880, time.Second/2)
+	if err := e.controller.Talk(ctx, e.group, order); err != nil {
+		return "", err
 	}
-	// Train 2 has heard the start of the driver's speech before.
-	for heard, ticks := e.near.Heard(), time.Tick(10*time.Millisecond); !bytes.HasSuffix(heard, order); heard = append(heard, e.near.Heard()...) {
-		if <-ticks; ctx.Err() != nil {
-			return "", errors.New("train 2 has not heard the controller")
-		}
+	revoked := <-cutOff
+	if !errors.Is(revoked, pttclient.ErrRevoked) {
+		return "", errors.Join(errors.New("the driver did not lose the floor"), revoked)
 	}
-	e.controller.Heard()
-	return err.Error(), nil
+	driversWords, err := e.near.HearsAtLast(ctx, order)
+	if err != nil {
+		return "", err
+	}
+	return revoked.Error(), errors.Join(e.controller.Hears(ctx, driversWords), e.driver.Hears(ctx, order))
 }

@@ -112,6 +112,30 @@ func (t *Terminal) Hears(ctx context.Context, want []byte) error {
 	return nil
 }
 
+// HearsAtLast waits for speech that follows some of unknown length, and returns that.
+func (t *Terminal) HearsAtLast(ctx context.Context, want []byte) (before []byte, err error) {
+	heard := t.Heard()
+	for ticks := time.Tick(5 * time.Millisecond); !bytes.HasSuffix(heard, want); heard = append(heard, t.Heard()...) {
+		if <-ticks; ctx.Err() != nil {
+			return nil, fmt.Errorf("%s has heard %d octets that do not end in the %d that were sent", t.Name, len(heard), len(want))
+		}
+	}
+	return heard[:len(heard)-len(want)], nil
+}
+
+// HoldFloor starts a Talk, and returns the channel of its outcome once the floor is granted.
+// It goes by the talker's own state, since a listener's may still show the turn before.
+func (t *Terminal) HoldFloor(ctx context.Context, group schemas.SIPURI, speech []byte) (<-chan error, error) {
+	outcome := make(chan error, 1)
+	talking, end := context.WithCancelCause(ctx)
+	go func() {
+		err := t.Talk(ctx, group, speech)
+		outcome <- err
+		end(err)
+	}()
+	return outcome, t.Until(talking, func(s pttclient.State) bool { return s.User != "" && s.Call(group).Talker == s.User })
+}
+
 // Tone is a rising tone, so that no two of its frames are alike.
 func Tone(hertz float64, length time.Duration) (speech []byte) {
 	for i := range int(length.Seconds() * pttclient.SampleRate) {

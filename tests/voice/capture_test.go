@@ -35,9 +35,11 @@ func TestInteropTsharkDecodesFloorControlAndSpeech(t *testing.T) {
 	ctx := rig.Within(t)
 	group, err := cab.Call(ctx, pttclient.Setup{Criteria: rec})
 	require.NoError(t, err)
+	for _, c := range []*lab.Terminal{cab, controller, second, third} {
+		require.NoError(t, c.Until(ctx, func(s state) bool { return s.Call(group).Connected }))
+	}
 	outcomes := make(chan error, 2)
 	talk := func(c *lab.Terminal, length time.Duration, until func(pttclient.Call) bool) {
-		require.NoError(t, c.Until(ctx, func(s state) bool { return s.Call(group).Connected }))
 		go func() { outcomes <- c.Talk(ctx, group, lab.Tone(440, length)) }()
 		require.NoError(t, c.Until(ctx, func(s state) bool { return until(s.Call(group)) }))
 	}

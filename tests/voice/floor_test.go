@@ -5,6 +5,7 @@ import (
 	"context"
 	"net"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -13,10 +14,10 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/frmcs/frmcs/internal/floor"
+	"github.com/frmcs/frmcs/internal/lab"
 	"github.com/frmcs/frmcs/internal/mcptt"
 	"github.com/frmcs/frmcs/internal/pttclient"
 	"github.com/frmcs/frmcs/schemas"
-	"github.com/frmcs/frmcs/tests/rig"
 )
 
 // long is speech that something cuts off.
@@ -59,14 +60,10 @@ func TestTheFloorIsQueuedByPriorityDeniedAndPreempted(t *testing.T) {
 	require.NoError(t, <-shunterDone)
 	require.NoError(t, <-secondDone)
 
-	var heard []byte
-	turns := slices.Concat(controller.words(short), shunter.words(short), second.words(short))
+	before, err := listener.HearsAtLast(d.within(), slices.Concat(controller.words(short), shunter.words(short), second.words(short)))
+	require.NoError(t, err)
+	require.True(t, bytes.HasPrefix(driver.words(long), before), "only the driver is heard before the others")
 	listener.until(func(s state) bool { return s.Call(group).Talker == "" })
-	rig.Eventually(t, "the listener has heard each in turn", func() bool {
-		heard = append(heard, listener.Heard()...)
-		return bytes.HasSuffix(heard, turns)
-	})
-	require.True(t, bytes.HasPrefix(driver.words(long), heard[:len(heard)-len(turns)]), "and before them only the driver")
 }
 
 func TestTheFloorIsRevokedFromWhoTalksTooLong(t *testing.T) {
@@ -74,8 +71,58 @@ func TestTheFloorIsRevokedFromWhoTalksTooLong(t *testing.T) {
 	controller, driver := d.controller("controller.station"), d.train("driver.1", station)
 	group := driver.call(criteria(mcptt.DriverToController))
 	require.ErrorContains(t, <-driver.talkAside(group, long), "the talk time is over")
-	controller.Heard()
+	// Words of another pitch mark where the speech that was cut off ends.
+	again := lab.Tone(880, 150*time.Millisecond)
+	require.NoError(t, driver.Talk(d.within(), group, again))
+	_, err := controller.HearsAtLast(d.within(), again)
+	require.NoError(t, err)
 	controller.speaksTo(group, driver)
+}
+
+// gated is a client's socket that passes nothing on while its gate is locked.
+type gated struct {
+	net.PacketConn
+	gate *sync.RWMutex
+}
+
+func (g gated) ReadFrom(buffer []byte) (int, net.Addr, error) {
+	size, source, err := g.PacketConn.ReadFrom(buffer)
+	g.gate.RLock()
+	defer g.gate.RUnlock()
+	return size, source, err
+}
+
+func TestAControllerPreemptsThoughItStillShowsTheTurnBefore(t *testing.T) {
+	d := up(t)
+	var gate sync.RWMutex
+	controller := d.controller("controller.west", func(config *pttclient.Config) {
+		config.Listen = func(ctx context.Context, network, address string) (net.PacketConn, error) {
+			conn, err := new(net.ListenConfig).ListenPacket(ctx, network, address)
+			return gated{conn, &gate}, err
+		}
+	})
+	driver := d.train("driver.1", station)
+	group := driver.call(rec)
+	d.requireIn(group, controller, driver)
+
+	firstTurn, stop := context.WithCancel(d.within())
+	defer stop()
+	first, err := driver.HoldFloor(firstTurn, group, driver.words(long))
+	require.NoError(t, err)
+	controller.untilTalker(group, driver)
+	gate.Lock()
+	stop()
+	stopped := <-first
+	second, err := driver.HoldFloor(d.within(), group, driver.words(long))
+	order := controller.talkAside(group, 150*time.Millisecond)
+	cutOff := <-second
+	gate.Unlock()
+
+	require.ErrorIs(t, stopped, context.Canceled)
+	require.NoError(t, err)
+	require.ErrorContains(t, cutOff, "a controller pre-empts it")
+	require.NoError(t, <-order)
+	require.NoError(t, driver.Hears(d.within(), controller.words(150*time.Millisecond)))
 }
 
 // meddler is a client's socket, through which a test sees or drops what it sends.
