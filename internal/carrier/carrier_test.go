@@ -26,7 +26,7 @@ var loopback = netip.MustParseAddr("127.0.0.1")
 func newFlow(t *testing.T, atGateway bool) (*dataflow.Flow, chan []byte) {
 	delivered := make(chan []byte, 10)
 	flow := dataflow.New(dataflow.Config{
-		AtGateway: atGateway, Changed: func(string, machines.PathState) {}, Deliver: func(buf []byte) { delivered <- buf[dataflow.Headroom:] },
+		AtGateway: atGateway, Changed: func(string, machines.PathState) {}, Deliver: func(buf []byte) { delivered <- bytes.Clone(buf[dataflow.Headroom:]) },
 	})
 	t.Cleanup(flow.Close)
 	return flow, delivered
