@@ -72,8 +72,14 @@ func FreePorts(t *testing.T, count int) (ports []string) {
 	t.Helper()
 	for len(ports) < count {
 		port := strconv.Itoa(10000 + rand.N(20000))
+		// The UDP port of the same number keeps other tests from choosing it before its server listens.
+		claim, err := net.ListenPacket("udp", "127.0.0.1:"+port)
+		if err != nil {
+			continue
+		}
+		t.Cleanup(func() { _ = claim.Close() })
 		if listener, err := net.Listen("tcp", "127.0.0.1:"+port); err == nil {
-			defer listener.Close()
+			require.NoError(t, listener.Close())
 			ports = append(ports, port)
 		}
 	}
