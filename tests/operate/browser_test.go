@@ -5,8 +5,10 @@ package operate
 import (
 	"context"
 	"flag"
+	"fmt"
 	"net/url"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -45,20 +47,24 @@ func openBrowser(t *testing.T) browser {
 const pageText = `document.body.innerText + [...document.querySelectorAll("iframe")].map(frame => frame.contentDocument?.body?.innerText).join()`
 
 // open returns the page's text once it has all that is wanted.
+// It reloads now and then, because the UI asks only once: it neither repeats a failed query nor waits for the index of workflows.
 func (b browser) open(address string, wanted ...string) (shown string) {
 	b.t.Helper()
-	require.NoError(b.t, chromedp.Do(b.ctx, chromedp.Navigate(address)))
+	const reloadAfter = 20 * time.Second
 	defer func() {
 		if b.t.Failed() {
 			b.t.Log(shown)
 		}
 	}()
-	for _, want := range wanted {
-		rig.Eventually(b.t, address+" shows "+want, func() bool {
-			shown, _ = chromedp.Run(b.ctx, chromedp.Evaluate[string](pageText))
-			return strings.Contains(shown, want)
-		})
-	}
+	var loaded time.Time
+	rig.Eventually(b.t, fmt.Sprintf("%s shows %q", address, wanted), func() bool {
+		if time.Since(loaded) > reloadAfter {
+			require.NoError(b.t, chromedp.Do(b.ctx, chromedp.Navigate(address)))
+			loaded = time.Now()
+		}
+		shown, _ = chromedp.Run(b.ctx, chromedp.Evaluate[string](pageText))
+		return !slices.ContainsFunc(wanted, func(want string) bool { return !strings.Contains(shown, want) })
+	})
 	return shown
 }
 
