@@ -76,7 +76,7 @@ func BenchmarkBurst(b *testing.B) {
 			times := etcs.burst(rig.Within(b), burstSize)
 			timely, last = append(timely, inTime(times)), append(last, slices.Max(append(times, 0)))
 		})
-	}, func() float64 { return p99(func() { time.Sleep(roundSeconds * time.Second) }) })
+	}, func() float64 { return p99(func() { time.Sleep(etcsLimit * time.Millisecond) }) })
 	for round := range got[0] {
 		added = append(added, got[0][round]-got[1][round])
 	}

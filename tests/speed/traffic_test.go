@@ -133,10 +133,12 @@ func (w way) roundTrip() float64 {
 
 var pingReply = regexp.MustCompile(`icmp_seq=(\d+) .*time=([\d.]+) ms`)
 
-// slowPing is the 99th percentile of the milliseconds of 200 pings a second. A lost one is later than any.
+// slowPing is the 99th percentile of the milliseconds of 80 pings a second. A lost one is later than any.
 // The kernel answers them and notes their arrival, so a busy benchmark adds nothing of its own.
 func (w way) slowPing(during func()) float64 {
-	ping := launch(w.b, rig.FRMCS, w.r.On(w.from, "ping", "-n", "-i", "0.005", w.destination.String())...)
+	// At 10 ms or less, ping spins between packets and takes much of a core from the gateways.
+	const interval = "0.012"
+	ping := launch(w.b, rig.FRMCS, w.r.On(w.from, "ping", "-n", "-i", interval, w.destination.String())...)
 	_, err := ping.answers.ReadString('\n')
 	require.NoError(w.b, err, "this benchmark needs ping")
 	var output []byte
