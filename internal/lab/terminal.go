@@ -100,12 +100,18 @@ func (t *Terminal) Heard() (speech []byte) {
 	return speech
 }
 
-// Hears waits for as much speech as is wanted, and fails unless it is the same, octet for octet.
-func (t *Terminal) Hears(ctx context.Context, want []byte) error {
+// listen takes what the terminal hears, until that is enough or ctx ends.
+func (t *Terminal) listen(ctx context.Context, enough func(heard []byte) bool) []byte {
 	heard := t.Heard()
-	for ticks := time.Tick(5 * time.Millisecond); len(heard) < len(want) && ctx.Err() == nil; heard = append(heard, t.Heard()...) {
+	for ticks := time.Tick(5 * time.Millisecond); !enough(heard) && ctx.Err() == nil; heard = append(heard, t.Heard()...) {
 		<-ticks
 	}
+	return heard
+}
+
+// Hears waits for as much speech as is wanted, and fails unless it is the same, octet for octet.
+func (t *Terminal) Hears(ctx context.Context, want []byte) error {
+	heard := t.listen(ctx, func(heard []byte) bool { return len(heard) >= len(want) })
 	if !bytes.Equal(heard, want) {
 		return fmt.Errorf("%s has heard %d octets that are not the %d that were sent", t.Name, len(heard), len(want))
 	}
@@ -114,13 +120,12 @@ func (t *Terminal) Hears(ctx context.Context, want []byte) error {
 
 // HearsAtLast waits for speech that follows some of unknown length, and returns that.
 func (t *Terminal) HearsAtLast(ctx context.Context, want []byte) (before []byte, err error) {
-	heard := t.Heard()
-	for ticks := time.Tick(5 * time.Millisecond); !bytes.HasSuffix(heard, want); heard = append(heard, t.Heard()...) {
-		if <-ticks; ctx.Err() != nil {
-			return nil, fmt.Errorf("%s has heard %d octets that do not end in the %d that were sent", t.Name, len(heard), len(want))
-		}
+	heard := t.listen(ctx, func(heard []byte) bool { return bytes.HasSuffix(heard, want) })
+	before, found := bytes.CutSuffix(heard, want)
+	if !found {
+		return nil, fmt.Errorf("%s has heard %d octets that do not end in the %d that were sent", t.Name, len(heard), len(want))
 	}
-	return heard[:len(heard)-len(want)], nil
+	return before, nil
 }
 
 // HoldFloor starts a Talk, and returns the channel of its outcome once the floor is granted.

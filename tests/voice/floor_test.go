@@ -79,6 +79,16 @@ func TestTheFloorIsRevokedFromWhoTalksTooLong(t *testing.T) {
 	controller.speaksTo(group, driver)
 }
 
+// wrapping puts each of a client's media sockets behind a test's own.
+func wrapping(wrap func(net.PacketConn) net.PacketConn) func(*pttclient.Config) {
+	return func(config *pttclient.Config) {
+		config.Listen = func(ctx context.Context, network, address string) (net.PacketConn, error) {
+			conn, err := new(net.ListenConfig).ListenPacket(ctx, network, address)
+			return wrap(conn), err
+		}
+	}
+}
+
 // gated is a client's socket that passes nothing on while its gate is locked.
 type gated struct {
 	net.PacketConn
@@ -95,12 +105,7 @@ func (g gated) ReadFrom(buffer []byte) (int, net.Addr, error) {
 func TestAControllerPreemptsThoughItStillShowsTheTurnBefore(t *testing.T) {
 	d := up(t)
 	var gate sync.RWMutex
-	controller := d.controller("controller.west", func(config *pttclient.Config) {
-		config.Listen = func(ctx context.Context, network, address string) (net.PacketConn, error) {
-			conn, err := new(net.ListenConfig).ListenPacket(ctx, network, address)
-			return gated{conn, &gate}, err
-		}
-	})
+	controller := d.controller("controller.west", wrapping(func(conn net.PacketConn) net.PacketConn { return gated{conn, &gate} }))
 	driver := d.train("driver.1", station)
 	group := driver.call(rec)
 	d.requireIn(group, controller, driver)
@@ -139,12 +144,7 @@ func (m meddler) WriteTo(packet []byte, to net.Addr) (int, error) {
 }
 
 func meddling(passes func(net.PacketConn, []byte, net.Addr) bool) func(*pttclient.Config) {
-	return func(config *pttclient.Config) {
-		config.Listen = func(ctx context.Context, network, address string) (net.PacketConn, error) {
-			conn, err := new(net.ListenConfig).ListenPacket(ctx, network, address)
-			return meddler{conn, passes}, err
-		}
-	}
+	return wrapping(func(conn net.PacketConn) net.PacketConn { return meddler{conn, passes} })
 }
 
 func TestOnlyTheTalkersPacketsAreRelayed(t *testing.T) {
